@@ -1,0 +1,1 @@
+"""What the five problems have in common. Private."""

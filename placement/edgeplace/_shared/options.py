@@ -1,0 +1,35 @@
+"""The options that every `solve` takes."""
+
+import math
+import time
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+from edgeplace._shared.outcomes import ProblemError
+
+
+class Deadline:
+    """A cap on a solve. Searches are bounded by work, and look here between slices of it."""
+
+    def __init__(self, time_limit: float | None) -> None:
+        self._end = math.inf if time_limit is None else time.monotonic() + time_limit
+        self.hit = False
+
+    def remaining(self) -> float:
+        return max(0.0, self._end - time.monotonic())
+
+    def passed(self) -> bool:
+        """Whether to stop now. `hit` remembers a yes, for `Result.timed_out`."""
+        self.hit = self.hit or self.remaining() == 0
+        return self.hit
+
+
+def start(algorithm: str, known: Sequence[str], seed: int, time_limit: float | None) -> Deadline:
+    """Checks the options and starts the clock."""
+    if algorithm not in known:
+        raise ProblemError(f"algorithm is {algorithm!r}; it must be one of {', '.join(known)}")
+    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
+        raise ProblemError(f"seed is {seed!r}; it must be a whole number from 0 to 2**63 - 1")
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
+        raise ProblemError(f"time_limit is {time_limit!r}; it must be a positive number of seconds")
+    return Deadline(time_limit)
