@@ -1,0 +1,1 @@
+"""Reproduces the five papers and measures the library: `python -m benchmarks.papers`."""
