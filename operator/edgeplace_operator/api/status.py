@@ -1,0 +1,180 @@
+"""The statuses that the operator writes. These models only give the CRDs their schema.
+
+No field is required or bounded, and unknown fields are kept: a status write must not fail, not
+even where the operator is newer than the CRDs, which Helm does not upgrade.
+"""
+
+from typing import Any
+
+from pydantic import ConfigDict, Field, StrictBool
+
+from edgeplace_operator.api.model import Integer, Model, Number, String
+
+
+def _about(description: str) -> Any:
+    return Field(default=None, description=description)
+
+
+_SOURCE = "The weakest source of the round trips used: Measured, Declared or Estimated."
+
+
+class _Reported(Model):
+    model_config = ConfigDict(extra="allow")
+
+
+class _Condition(_Reported):
+    type: String | None = _about("Placed or Ready.")
+    status: String | None = _about("True, False or Unknown.")
+    reason: String | None = _about("The cause, in one word for programs.")
+    message: String | None = _about("The cause, for people.")
+    last_transition_time: String | None = _about("When the status last changed.")
+    observed_generation: Integer | None = _about("The generation that the condition is about.")
+
+
+class _Status(_Reported):
+    conditions: list[_Condition] | None = _about(
+        "Placed says whether it has its nodes, or why it waits; Ready, whether clients can connect."
+    )
+    observed_generation: Integer | None = _about("The generation that the status is about.")
+
+
+class _HostPort(_Reported):
+    name: String | None = _about("The name from the spec.")
+    port: Integer | None = _about("The host port.")
+    protocol: String | None = _about("UDP or TCP.")
+
+
+class _Endpoint(_Reported):
+    node: String | None = _about("The node that the pod is on.")
+    site: String | None = _about("The node's site.")
+    pod_name: String | None = _about("The pod.")
+    address: String | None = _about("The address that clients connect to.")
+    ports: list[_HostPort] | None = _about("The ports that clients connect to.")
+
+
+class _Replica(_Endpoint):
+    ready: StrictBool | None = _about("Whether the pod is ready.")
+
+
+class _Client(_Reported):
+    name: String | None = _about("The name from the spec.")
+    latency_ms: Number | None = _about("Its round trip, in ms.")
+
+
+class _Move(_Reported):
+    phase: String | None = _about("Starting until the new pods are ready, then Draining.")
+    reason: String | None = _about("Why it moves.")
+    from_: list[String] | None = Field(default=None, alias="from", description="The old pods.")
+    to: list[String] | None = _about("The new pods.")
+
+
+class _MovableStatus(_Status):
+    ready_replicas: Integer | None = _about("How many of its pods are ready.")
+    latency_source: String | None = _about(_SOURCE)
+    moves: list[_Move] | None = _about("The moves in progress.")
+    last_move_time: String | None = _about("When it last moved.")
+
+
+class _SessionLatency(_Reported):
+    mean_ms: Number | None = _about("The mean over the players, in ms.")
+    max_ms: Number | None = _about("The worst player's, in ms.")
+    source: String | None = _about(_SOURCE)
+
+
+class GameSessionStatus(_Status, _Endpoint):
+    """Where the match runs, or why it waits."""
+
+    phase: String | None = _about("Pending, Placed, Running, Succeeded, Failed or Rejected.")
+    latency: _SessionLatency | None = _about("The players' round trips to the node.")
+    players: list[_Client] | None = _about("Each player's round trip.")
+    attempts: Integer | None = _about("Counts the tries at starting the session's pod.")
+    refused_by: list[String] | None = _about("Nodes that refused its pod.")
+
+
+class _RendererReplica(_Replica):
+    serves: list[_Client] | None = _about("The demand points that it serves.")
+
+
+class _RendererCost(_Reported):
+    total: Number | None = _about("Hosting plus latency.")
+    hosting: Number | None = _about("The sum of replicaCost x node cost.")
+    latency: Number | None = _about("The sum of load x round trip.")
+    lower_bound: Number | None = _about("No placement costs less than this.")
+
+
+class RendererStatus(_MovableStatus):
+    """The replicas, and whom each serves."""
+
+    replicas: list[_RendererReplica] | None = _about("The replicas.")
+    unserved: list[String] | None = _about("Demand points that no replica serves.")
+    cost: _RendererCost | None = _about("What the placement costs, in load x ms.")
+
+
+class _VRServer(_Replica):
+    users: Integer | None = _about("How many users it has.")
+    used: Number | None = _about("The capacity that they take.")
+    capacity: Number | None = _about("Its capacity.")
+
+
+class VRFleetStatus(_MovableStatus):
+    """The servers, and how well the users fare."""
+
+    servers: list[_VRServer] | None = _about("The servers.")
+    users: Integer | None = _about("How many users the fleet has.")
+    admitted: Integer | None = _about("How many of them have a seat at the edge.")
+    mean_qoe: Number | None = _about("The mean QoE of all users; one in the cloud scores 0.")
+    fairness_loss_ms: Number | None = _about("How unequal the users' view inconsistency is, in ms.")
+
+
+class VRUserStatus(_Status, _Endpoint):
+    """The user's server and quality. A user in the cloud has no node."""
+
+    phase: String | None = _about("Pending, Edge or Cloud.")
+    quality: String | None = _about("The quality level that the user gets.")
+    latency_ms: Number | None = _about("The round trip to the server, in ms.")
+    latency_source: String | None = _about(_SOURCE)
+    view_inconsistency_ms: Number | None = _about(
+        "The longest minus the shortest one-way path to the users of the same game, in ms."
+    )
+    qoe: Number | None = _about("The user's quality of experience.")
+
+
+class _Users(_Reported):
+    name: String | None = _about("The group's name.")
+    count: Integer | None = _about("How many of its users.")
+
+
+class _ServedUsers(_Users):
+    latency_ms: Number | None = _about("Their round trip, in ms.")
+
+
+class _ServiceReplica(_Replica):
+    seats: Integer | None = _about("How many users the pod's requests are sized for.")
+    serves: list[_ServedUsers] | None = _about("The users that it serves.")
+
+
+class EdgeServiceStatus(_MovableStatus):
+    """The replicas, and whom each serves."""
+
+    replicas: list[_ServiceReplica] | None = _about("The replicas.")
+    unserved: list[_Users] | None = _about("Users that no replica serves.")
+
+
+class _PlacedComponent(_Replica):
+    name: String | None = _about("The component's name.")
+
+
+class _ApplicationCost(_Reported):
+    total: Number | None = _about("The sum of the other four.")
+    compute: Number | None = _about("The sum of load x node cost.")
+    user: Number | None = _about("The cost of traffic with the user.")
+    traffic: Number | None = _about("The cost of traffic between components.")
+    relocation: Number | None = _about("The cost of carrying the state of moved components.")
+
+
+class EdgeApplicationStatus(_MovableStatus):
+    """Where each component runs, or why the application waits."""
+
+    phase: String | None = _about("Pending, Placed or Running.")
+    components: list[_PlacedComponent] | None = _about("The components.")
+    cost: _ApplicationCost | None = _about("What the placement costs.")
