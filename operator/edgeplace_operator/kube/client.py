@@ -1,0 +1,178 @@
+"""A small API client that sends and returns plain JSON.
+
+The official client's typed models cost three times as much to parse, refuse valid templates and
+raise after a Binding has succeeded.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
+from typing import Any, Self
+
+import aiohttp
+import orjson
+
+from edgeplace_operator.kube.credentials import Credentials
+
+Body = dict[str, Any]
+Query = Mapping[str, str]
+
+JSON_PATCH = "application/json-patch+json"
+MERGE_PATCH = "application/merge-patch+json"
+STRATEGIC_PATCH = "application/strategic-merge-patch+json"
+
+_TIMEOUT = aiohttp.ClientTimeout(total=30, sock_connect=5)
+_TOKEN_SECONDS = 60
+_PAGE = 500
+
+
+class ApiError(Exception):
+    """A refusal, or with `status` 0 no answer at all: then a write may have gone through."""
+
+    def __init__(self, status: int, message: str, details: Body | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+        self.message = message
+        self.details = details or {}
+
+    @property
+    def passing(self) -> bool:
+        """Whether the same request may well work a moment later."""
+        return self.status in (0, 401, 408, 429) or self.status >= 500
+
+    @property
+    def retry_after(self) -> float:
+        return float(self.details.get("retryAfterSeconds", 0))
+
+
+class Client:
+    """Use as `async with Client(credentials) as client`. It never retries by itself."""
+
+    def __init__(
+        self, credentials: Credentials, observe: Callable[[str, int], None] | None = None
+    ) -> None:
+        """`observe` is told the method and the status of every request."""
+        self.credentials = credentials
+        self._observe = observe or (lambda method, status: None)
+        self._authorization: str | None = None
+        self._authorized_at = -math.inf
+        self._login = asyncio.Lock()
+
+    async def __aenter__(self) -> Self:
+        self._session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(limit=0, ssl=self.credentials.tls, keepalive_timeout=60),
+            # Compressing a large list costs the API server more than sending it.
+            headers={"User-Agent": "edgeplace", "Accept-Encoding": "identity"},
+            cookie_jar=aiohttp.DummyCookieJar(),
+            read_bufsize=2**20,
+        )
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self._session.close()
+
+    async def request(
+        self,
+        method: str,
+        path: str,
+        body: object = None,
+        *,
+        query: Query | None = None,
+        content_type: str = "application/json",
+    ) -> Body:
+        data = None if body is None else orjson.dumps(body)
+        async with self._open(method, path, query, _TIMEOUT, data, content_type) as response:
+            reply: Body = orjson.loads(await response.read())
+            return reply
+
+    async def find(self, path: str) -> Body | None:
+        """The object, or None if there is none."""
+        try:
+            return await self.request("GET", path)
+        except ApiError as error:
+            if error.status == 404:
+                return None
+            raise
+
+    async def pages(self, path: str, query: Query | None = None) -> AsyncIterator[Body]:
+        """A consistent list, a page at a time."""
+        paging = {**(query or {}), "limit": str(_PAGE)}
+        while True:
+            page = await self.request("GET", path, query=paging)
+            yield page
+            if not page["metadata"].get("continue"):
+                return
+            paging["continue"] = page["metadata"]["continue"]
+
+    async def watch(self, path: str, query: Query, seconds: int) -> AsyncIterator[Body]:
+        """Events until the server ends the watch. Silence beyond `seconds` is an error."""
+        timeout = aiohttp.ClientTimeout(sock_connect=5, sock_read=seconds + 5)
+        query = {
+            **query,
+            "watch": "true",
+            "allowWatchBookmarks": "true",
+            "timeoutSeconds": str(seconds),
+        }
+        async with self._open("GET", path, query, timeout) as response:
+            rest = b""
+            async for chunk in response.content.iter_any():
+                *lines, rest = (rest + chunk).split(b"\n")
+                for line in lines:
+                    event = orjson.loads(line)
+                    if event["type"] == "ERROR":
+                        raise _refusal(event["object"].get("code", 500), event["object"])
+                    yield event
+
+    @asynccontextmanager
+    async def _open(
+        self,
+        method: str,
+        path: str,
+        query: Query | None,
+        timeout: aiohttp.ClientTimeout,
+        data: bytes | None = None,
+        content_type: str = "application/json",
+    ) -> AsyncIterator[aiohttp.ClientResponse]:
+        try:
+            async with self._session.request(
+                method,
+                self.credentials.server + path,
+                params=query,
+                data=data,
+                headers={"Content-Type": content_type, **await self._authorize()},
+                timeout=timeout,
+                server_hostname=self.credentials.server_name,
+                proxy=self.credentials.proxy,
+                allow_redirects=False,
+            ) as response:
+                self._observe(method, response.status)
+                if response.status == 401:
+                    self._authorized_at = -math.inf
+                if response.status >= 300:
+                    raise _refusal(response.status, _status_body(await response.read()))
+                yield response
+        except (aiohttp.ClientError, OSError, orjson.JSONDecodeError) as error:
+            self._observe(method, 0)
+            cause = str(error) or type(error).__name__
+            raise ApiError(0, f"no answer from {self.credentials.server}: {cause}") from None
+
+    async def _authorize(self) -> dict[str, str]:
+        async with self._login:
+            if time.monotonic() - self._authorized_at > _TOKEN_SECONDS:
+                self._authorization = await asyncio.to_thread(self.credentials.authorization)
+                self._authorized_at = time.monotonic()
+        return {"Authorization": self._authorization} if self._authorization else {}
+
+
+def _status_body(data: bytes) -> Body:
+    try:
+        body = orjson.loads(data)
+    except orjson.JSONDecodeError:
+        body = None
+    return body if isinstance(body, dict) else {"message": data[:500].decode(errors="replace")}
+
+
+def _refusal(status: int, body: Body) -> ApiError:
+    return ApiError(status, body.get("message") or f"HTTP {status}", body.get("details"))
