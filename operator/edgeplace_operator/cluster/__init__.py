@@ -1,0 +1,1 @@
+"""What Kubernetes means by nodes, pods and capacity. No I/O."""

@@ -1,0 +1,181 @@
+"""What each node has left, as arrays over the nodes in name order."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgeplace_operator.cluster.needs import Needs
+from edgeplace_operator.cluster.nodes import Node
+from edgeplace_operator.cluster.resources import HostPort
+from edgeplace_operator.cluster.rules import NodeRules, Verdict
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+HOST_PORTS = "host ports"
+_PROTOCOLS = ("UDP", "TCP")
+_MOST = 2**53
+"""Amounts above this would not be exact as floats. No node has that much of anything."""
+
+
+class NodeTable:
+    """An unchanging list of nodes. Any change to a node makes a new one."""
+
+    def __init__(self, nodes: Iterable[Node]) -> None:
+        self.nodes = sorted(nodes, key=lambda node: node.name)
+        self.index = {node.name: index for index, node in enumerate(self.nodes)}
+        self.cost = np.array([node.cost for node in self.nodes], dtype=np.float64)
+        ordered = self.nodes
+        self.verdicts = lru_cache(maxsize=1024)(
+            lambda rules: np.array(NodeRules.judge(rules, ordered), dtype=np.int8)
+        )
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def get(self, name: str | None) -> Node | None:
+        return self.nodes[self.index[name]] if name in self.index else None
+
+    def open_to(self, rules: NodeRules) -> Flags:
+        return np.asarray(self.verdicts(rules) == Verdict.OPEN)
+
+
+def demand_of(needs: Needs) -> dict[str, int]:
+    """Requests, with ports from the range as two more resources."""
+    demand = {name: min(amount, 2 * _MOST) for name, amount in needs.requests.items()}
+    for protocol in needs.open_ports:
+        demand[_range_of(protocol)] = demand.get(_range_of(protocol), 0) + 1
+    return demand
+
+
+def _range_of(protocol: str) -> str:
+    return f"{HOST_PORTS}/{protocol}"
+
+
+@dataclass
+class Capacity:
+    table: NodeTable
+    free: dict[str, Floats]
+    """Negative where a node is overbooked."""
+    ports: list[frozenset[HostPort]]
+    in_use: Flags
+    """Nodes that run something of ours, and so cost nothing more to use."""
+
+    @classmethod
+    def empty(cls, table: NodeTable) -> Self:
+        """With no row filled in."""
+        return cls(table, {}, [frozenset()] * len(table), np.zeros(len(table), dtype=np.bool_))
+
+    def copy(self) -> Self:
+        free = {name: column.copy() for name, column in self.free.items()}
+        return replace(self, free=free, ports=self.ports.copy(), in_use=self.in_use.copy())
+
+    def column(self, resource: str) -> Floats:
+        if resource not in self.free:
+            self.free[resource] = np.zeros(len(self.table))
+        return self.free[resource]
+
+    def recount(self, index: int, tenants: Iterable[Needs]) -> None:
+        """Sets one node's row from what is on it."""
+        node = self.table.nodes[index]
+        left = dict(node.allocatable)
+        ports: set[HostPort] = set()
+        for needs in tenants:
+            ports |= needs.host_ports
+            for name, amount in needs.requests.items():
+                if name in left:
+                    left[name] -= amount
+        for name, amount in left.items():
+            self.column(name)[index] = max(-_MOST, min(amount, _MOST))
+        self._set_ports(index, frozenset(ports))
+
+    def take(self, index: int, needs: Needs) -> None:
+        for name, amount in demand_of(needs).items():
+            self.column(name)[index] -= amount
+        if needs.host_ports:
+            self._set_ports(index, self.ports[index] | needs.host_ports)
+
+    def give_back(self, index: int, needs: Needs) -> None:
+        for name, amount in needs.requests.items():
+            if name in self.table.nodes[index].allocatable:
+                self.column(name)[index] += min(amount, 2 * _MOST)
+        self._set_ports(index, self.ports[index] - needs.host_ports)
+
+    def shortages(self, needs: Needs) -> dict[str, Flags]:
+        """For each thing that the pod needs, the nodes that lack it."""
+        short: dict[str, Flags] = {}
+        for name, amount in demand_of(needs).items():
+            label = HOST_PORTS if name.startswith(HOST_PORTS) else name
+            short[label] = (self.column(name) < amount) | short.get(label, False)
+        if needs.host_ports:
+            short[HOST_PORTS] = self.clashes(needs) | short.get(HOST_PORTS, False)
+        return short
+
+    def clashes(self, needs: Needs) -> Flags:
+        return np.array([_clash(needs.host_ports, taken) for taken in self.ports], dtype=np.bool_)
+
+    def room_for(self, needs: Needs) -> Flags:
+        room = np.ones(len(self.table), dtype=np.bool_)
+        for short in self.shortages(needs).values():
+            room &= ~short
+        return room
+
+    def accepts(self, index: int, needs: Needs) -> bool:
+        """Whether one node has the room, and no rule forbids it."""
+        return (
+            self.table.verdicts(needs.rules)[index] == Verdict.OPEN
+            and all(self.column(name)[index] >= n for name, n in demand_of(needs).items())
+            and not _clash(needs.host_ports, self.ports[index])
+        )
+
+    def choose_ports(self, index: int, needs: Needs) -> list[int] | None:
+        """The lowest free port for each of `needs.open_ports`, or None if the range runs out."""
+        taken = {held[:2] for held in self.ports[index] | needs.host_ports}
+        chosen = []
+        for protocol in needs.open_ports:
+            ports = self.table.nodes[index].port_range
+            port = next((port for port in ports if (port, protocol) not in taken), None)
+            if port is None:
+                return None
+            taken.add((port, protocol))
+            chosen.append(port)
+        return chosen
+
+    def matrices(self, pods: Sequence[Needs], also: Iterable[str] = ()) -> tuple[Floats, Floats]:
+        """Demand by pod and resource, and room by node and resource, for a solver.
+
+        The resources in `also` come first, in order. A fixed host port that two of the pods want
+        is a resource of which every node has one.
+        """
+        demands = [demand_of(needs) for needs in pods]
+        resources = list(dict.fromkeys([*also, *(name for demand in demands for name in demand)]))
+        fixed = [{port[:2] for port in needs.host_ports} for needs in pods]
+        seen: set[tuple[int, str]] = set()
+        contested: set[tuple[int, str]] = set()
+        for ports in fixed:
+            contested |= seen & ports
+            seen |= ports
+        shared = sorted(contested)
+        rows = [
+            [demand.get(name, 0) for name in resources] + [port in ports for port in shared]
+            for demand, ports in zip(demands, fixed, strict=True)
+        ]
+        room = np.ones((len(self.table), len(resources) + len(shared)))
+        for position, name in enumerate(resources):
+            room[:, position] = np.maximum(self.column(name), 0)
+        return np.array(rows, dtype=np.float64).reshape(len(pods), room.shape[1]), room
+
+    def _set_ports(self, index: int, ports: frozenset[HostPort]) -> None:
+        self.ports[index] = ports
+        allowed = self.table.nodes[index].port_range
+        for protocol in _PROTOCOLS:
+            held = {p.port for p in ports if p.protocol == protocol and p.port in allowed}
+            self.column(_range_of(protocol))[index] = len(allowed) - len(held)
+
+
+def _clash(wanted: frozenset[HostPort], taken: frozenset[HostPort]) -> bool:
+    return any(port.clashes(other) for port in wanted for other in taken)

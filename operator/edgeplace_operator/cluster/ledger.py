@@ -1,0 +1,79 @@
+"""The one account of nodes and of the pods that take room on them.
+
+It counts every scheduler's pods, and ours from the moment that they are planned.
+"""
+
+from collections import defaultdict
+
+from edgeplace_operator.cluster.capacity import Capacity, NodeTable
+from edgeplace_operator.cluster.nodes import Node
+from edgeplace_operator.cluster.pods import Key, Pod
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.nodes: dict[str, Node] = {}
+        self.repelling: dict[Key, Pod] = {}
+        """Pods with a required anti-affinity."""
+        self.reserving: dict[Key, Pod] = {}
+        """Pods with bandwidth on links."""
+        self._tenants: dict[str, dict[Key, Pod]] = defaultdict(dict)
+        self._places: dict[Key, str] = {}
+        self._capacity: Capacity | None = None
+        self._outdated: set[str] = set()
+
+    def put_node(self, node: Node) -> None:
+        self.nodes[node.name] = node
+        self._capacity = None
+
+    def drop_node(self, name: str) -> None:
+        del self.nodes[name]
+        self._capacity = None
+
+    def put_pod(self, pod: Pod) -> bool:
+        """Returns whether this freed anything."""
+        place = None if pod.finished else pod.place
+        before = self._remove(pod.key)
+        if place:
+            self._places[pod.key] = place
+            self._tenants[place][pod.key] = pod
+            self._outdated.add(place)
+            if pod.anti_affinities:
+                self.repelling[pod.key] = pod
+            if pod.role and pod.role.bandwidth:
+                self.reserving[pod.key] = pod
+        return before is not None and (
+            before.place != place
+            or any(pod.needs.requests.get(name, 0) < n for name, n in before.needs.requests.items())
+        )
+
+    def drop_pod(self, key: Key) -> bool:
+        """Returns whether this freed anything."""
+        return self._remove(key) is not None
+
+    def tenants(self, node: str) -> list[Pod]:
+        return list(self._tenants.get(node, {}).values())
+
+    def capacity(self) -> Capacity:
+        """The live figures: copy them to plan with. Only rows that changed are counted again."""
+        if self._capacity is None:
+            self._capacity = Capacity.empty(NodeTable(self.nodes.values()))
+            self._outdated = set(self.nodes)
+        for name in self._outdated & self.nodes.keys():
+            index, tenants = self._capacity.table.index[name], self.tenants(name)
+            self._capacity.recount(index, (pod.needs for pod in tenants))
+            self._capacity.in_use[index] = any(pod.role or pod.ours_to_bind for pod in tenants)
+        self._outdated.clear()
+        return self._capacity
+
+    def _remove(self, key: Key) -> Pod | None:
+        place = self._places.pop(key, None)
+        if place is None:
+            return None
+        self.repelling.pop(key, None)
+        self.reserving.pop(key, None)
+        self._outdated.add(place)
+        pod = self._tenants[place].pop(key)
+        if not self._tenants[place]:
+            del self._tenants[place]
+        return pod
