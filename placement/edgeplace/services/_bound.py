@@ -1,0 +1,64 @@
+"""Lower bounds on the number of replicas."""
+
+import math
+
+import numpy as np
+
+from edgeplace._shared.arrays import Floats, Ints
+from edgeplace._shared.options import Deadline
+from edgeplace.renderers._relaxation import choices, relax, tighten
+from edgeplace.services._layout import Layout
+
+_ROUNDING = 1e-6
+_STEPS = 150
+_WORK = 10_000_000
+
+
+def by_seats(layout: Layout) -> Ints:
+    """[V] the replicas that each service needs for all its users, were its largest nodes near."""
+    problem = layout.problem
+    demand = np.bincount(problem.service, layout.demand, len(layout.seats))
+    return np.array(
+        [
+            keep.sum() + _needed(seats[~keep], users - seats[keep].sum())
+            for seats, keep, users in zip(layout.seats, problem.keep, demand, strict=True)
+        ]
+    )
+
+
+def by_cover(layout: Layout, service: int, known: int, deadline: Deadline) -> int:
+    """The replicas that a service needs for all its users, if it had the nodes to itself.
+
+    That is facility location with no cost for distance. `known` replicas are enough.
+    """
+    problem, keep = layout.problem, layout.problem.keep[service]
+    groups = np.flatnonzero((problem.service == service) & (layout.demand > 0))
+    if not len(groups) or deadline.passed():
+        return 0
+    usable, size = layout.usable[groups], layout.demand[groups].astype(np.float64)
+    room = np.where(layout.seats[service] < size @ usable, layout.seats[service], np.inf)
+    nodes_of = choices(np.zeros(usable.shape), usable, cheapest_first=False)
+    relaxed = relax(nodes_of, 1.0 * ~keep, size, room, np.full(len(size), np.inf))
+    added = float(known - keep.sum())
+    tighten(relaxed, added, added - 1 + 2 * _ROUNDING, _STEPS, _WORK)
+    return int(keep.sum()) + math.ceil(max(relaxed.bound, 0.0) - _ROUNDING)
+
+
+def overall(layout: Layout, fewest: Ints, served: int) -> int:
+    """A bound for all placements that serve `served` users, given each service's `fewest`."""
+    keep = layout.problem.keep
+    if served < layout.demand.sum():
+        return int(keep.sum()) + _needed(layout.seats[~keep], served - layout.seats[keep].sum())
+    demand = np.bincount(layout.problem.service, layout.demand, len(fewest))
+    needs = (fewest - keep.sum(axis=1)) @ layout.base + demand @ layout.per_user
+    nodes = (
+        _needed(room, need * (1 - 1e-12)) for room, need in zip(layout.room.T, needs, strict=True)
+    )
+    return max([int(fewest.sum()), *nodes])
+
+
+def _needed(sizes: Floats | Ints, total: float) -> int:
+    """How many of the largest `sizes` add up to `total`; all of them if none do."""
+    if total <= 0:
+        return 0
+    return min(int(np.searchsorted(np.cumsum(np.sort(sizes)[::-1]), total)) + 1, len(sizes))
