@@ -99,6 +99,8 @@ def _explain(model: type[BaseModel], error: ValidationError, at: str) -> Iterato
 
 def _fields_at(model: type[BaseModel], place: tuple[int | str, ...]) -> list[str]:
     fields = {field.alias or name: field for name, field in model.model_fields.items()}
+    if "root" in fields:
+        return _fields_at(next(_models_in(fields["root"].annotation)), place)
     if not place:
         return list(fields)
     if isinstance(place[0], int):

@@ -133,8 +133,6 @@ def _check_template(template: dict[str, Any]) -> dict[str, Any]:
 class _TemplateSchema:
     """Gives the raw mapping the schema of the model that checks it."""
 
-    checked_by = _PodTemplate
-
     def __get_pydantic_json_schema__(
         self, schema: CoreSchema, handler: GetJsonSchemaHandler
     ) -> JsonSchemaValue:
@@ -155,7 +153,8 @@ class Port(Model):
 
 _PORT_CONTAINER_EXISTS = Rule(
     "!has(self.ports) || self.ports.all(p, !has(p.container)) || "
-    "[self.template.spec.containers.transformMapEntry(i, c, {c.name: true})].all(names, "
+    "[self.template.spec.containers.map(c, c.name) + (has(self.template.spec.initContainers) "
+    "? self.template.spec.initContainers.map(c, c.name) : [])].all(names, "
     "self.ports.all(p, !has(p.container) || p.container in names))",
     "a port's container must be the name of a container in the template",
     "ports",

@@ -1,0 +1,74 @@
+"""Which objects in a file bear on placement, and whether a cluster would take them."""
+
+from typing import Any, NamedTuple
+
+from edgeplace_operator.api.errors import InvalidResource, closest, shown
+from edgeplace_operator.api.kinds import GROUP, KINDS, find_problems
+from edgeplace_operator.api.metadata import Metadata, NamespacedMetadata
+from edgeplace_operator.api.parsing import problems_in
+from edgeplace_operator.api.pod_fields import UnknownField, check_fields
+
+Body = dict[str, Any]
+
+
+class _CoreKind(NamedTuple):
+    api_version: str
+    namespaced: bool
+
+
+_CORE_KINDS = {
+    "Namespace": _CoreKind("v1", namespaced=False),
+    "Node": _CoreKind("v1", namespaced=False),
+    "Pod": _CoreKind("v1", namespaced=True),
+    "PodDisruptionBudget": _CoreKind("policy/v1", namespaced=True),
+}
+
+
+def is_relevant(body: Body) -> bool:
+    """Whether the object is of a kind that we use, or was meant to be: a typo hides nothing."""
+    kind, version = body["kind"], body["apiVersion"]
+    group, slash, _ = version.partition("/")
+    if group == GROUP:
+        return True
+    if kind in KINDS:
+        return "." not in group or closest(group, [GROUP]) is not None
+    if kind in _CORE_KINDS:
+        return not slash or "." not in group
+    return version == "v1" and closest(kind, _CORE_KINDS) is not None
+
+
+def is_namespaced(kind: str) -> bool:
+    """Whether objects of a kind that we use live in a namespace."""
+    known = KINDS.get(kind) or _CORE_KINDS.get(kind)
+    return known is not None and known.namespaced
+
+
+def check(body: Body) -> tuple[list[InvalidResource], list[InvalidResource]]:
+    """The errors and the warnings about a relevant object."""
+    if body["kind"] in KINDS or body["apiVersion"].partition("/")[0] == GROUP:
+        return find_problems(body) or _status_problems(body), []
+    if body["kind"] not in _CORE_KINDS:
+        meant = closest(body["kind"], _CORE_KINDS)
+        return [InvalidResource("kind", f'there is no such kind; did you mean "{meant}"?')], []
+    return _check_core(body, _CORE_KINDS[body["kind"]])
+
+
+def _status_problems(body: Body) -> list[InvalidResource]:
+    """The API server ignores the status of a new object, but a plan starts from it."""
+    model = KINDS[body["kind"]].status
+    if model is None or body.get("status") is None:
+        return []
+    return problems_in(model, body["status"], "status")
+
+
+def _check_core(body: Body, kind: _CoreKind) -> tuple[list[InvalidResource], list[InvalidResource]]:
+    if body["apiVersion"] != kind.api_version:
+        problem = f"must be {kind.api_version}, not {shown(body['apiVersion'])}"
+        return [InvalidResource("apiVersion", problem)], []
+    model = NamespacedMetadata if kind.namespaced else Metadata
+    errors = problems_in(model, body.get("metadata") or {}, "metadata")
+    warnings: list[InvalidResource] = []
+    for found in check_fields(body | {"metadata": None}, body["kind"]):
+        # The object may come from a cluster that is newer than our table of fields.
+        (warnings if isinstance(found, UnknownField) else errors).append(found)
+    return errors, warnings
