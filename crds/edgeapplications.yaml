@@ -414,13 +414,13 @@ spec:
             properties:
               conditions:
                 description: Placed says whether it has its nodes, or why it waits; Ready, whether clients
-                  can connect.
+                  can connect; Settled, for work that can move, whether it is where it should be.
                 items:
                   type: object
                   x-kubernetes-preserve-unknown-fields: true
                   properties:
                     type:
-                      description: Placed or Ready.
+                      description: Placed, Ready or Settled.
                       type: string
                     status:
                       description: True, False or Unknown.
@@ -515,6 +515,9 @@ spec:
                       type: boolean
                     name:
                       description: The component's name.
+                      type: string
+                    service:
+                      description: The Service by which the other components reach it.
                       type: string
                 type: array
               cost:

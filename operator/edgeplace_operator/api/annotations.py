@@ -9,12 +9,11 @@ from edgeplace_operator.api.documents import load_documents
 from edgeplace_operator.api.errors import InvalidResource, shown
 from edgeplace_operator.api.metadata import MAX_ANNOTATION_BYTES
 from edgeplace_operator.api.model import MAX_LATENCY_MS, Amount, Text
+from edgeplace_operator.api.names import CLIENTS, MAX_LATENCY
 from edgeplace_operator.api.origin import Origin
 from edgeplace_operator.api.parsing import parse
 from edgeplace_operator.api.yaml_documents import Limits, Unreadable
 
-_CLIENTS = "edgeplace.dev/clients"
-_MAX_LATENCY = "edgeplace.dev/max-latency-ms"
 _LIMITS = Limits(values=MAX_ANNOTATION_BYTES, alias_bytes=4 * 2**20)
 _NUMBER = re.compile(r"\+?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
@@ -33,16 +32,16 @@ class _Clients(RootModel[Annotated[list[Client], Field(min_length=1)]]):
 def parse_clients(text: str) -> list[Client]:
     """The clients in a JSON or YAML list of origins. Raises InvalidResource."""
     if len(text) > MAX_ANNOTATION_BYTES:
-        raise InvalidResource(_CLIENTS, f"is longer than {MAX_ANNOTATION_BYTES:,} characters")
+        raise InvalidResource(CLIENTS, f"is longer than {MAX_ANNOTATION_BYTES:,} characters")
     try:
         documents = load_documents(text, _LIMITS, keys_as_written=True)
     except Unreadable as error:
-        raise InvalidResource(_CLIENTS, str(error)) from None
+        raise InvalidResource(CLIENTS, str(error)) from None
     if len(documents) != 1 or not isinstance(documents[0].value, list):
-        raise InvalidResource(_CLIENTS, 'must be one list, such as [{"site": "fra", "weight": 2}]')
+        raise InvalidResource(CLIENTS, 'must be one list, such as [{"site": "fra", "weight": 2}]')
     for remark in documents[0].errors:
-        raise InvalidResource(_CLIENTS, str(remark))
-    return parse(_Clients, documents[0].value, _CLIENTS).root
+        raise InvalidResource(CLIENTS, str(remark))
+    return parse(_Clients, documents[0].value, CLIENTS).root
 
 
 def parse_max_latency(text: str) -> float:
@@ -50,4 +49,4 @@ def parse_max_latency(text: str) -> float:
     if _NUMBER.fullmatch(text.strip()) and float(text.strip()) <= MAX_LATENCY_MS:
         return float(text.strip())
     problem = f'must be a number from 0 to {MAX_LATENCY_MS:,} such as "40", not {shown(text)}'
-    raise InvalidResource(_MAX_LATENCY, problem)
+    raise InvalidResource(MAX_LATENCY, problem)

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import orjson
 
@@ -15,11 +16,15 @@ from edgeplace_operator.api.yaml_documents import (
     load_yaml,
 )
 
+MAX_DOCUMENTS = 500_000
+
+_TOO_MANY_DOCUMENTS = f"has more than {MAX_DOCUMENTS:,} documents"
 _BLANKS = re.compile(r"[ \t\r\n]*")
 
 
 def load_documents(text: str, limits: Limits, *, keys_as_written: bool = False) -> list[Document]:
     """The documents of a YAML stream, or of JSON values one after another. Raises Unreadable."""
+    _check_size(text, limits)
     json_error = None
     if re.match(r"\s*[{\[]", text):
         try:
@@ -34,14 +39,22 @@ def load_documents(text: str, limits: Limits, *, keys_as_written: bool = False) 
         raise
 
 
-def _load_json(text: str, limits: Limits) -> list[Document]:
-    # Counted before they are built: a value takes far more memory than its text.
-    if sum(map(text.count, ",:[{")) > limits.values:
+def _check_size(text: str, limits: Limits) -> None:
+    """Judge by the punctuation: building the values takes far more time and memory."""
+    if sum(map(text.count, (",", ":", "[", "{", "- "))) > limits.values:
         raise Unreadable(1, f"has more than {limits.values:,} values")
+    if text.count("\n---") + text.count("\r---") > MAX_DOCUMENTS:
+        raise Unreadable(1, _TOO_MANY_DOCUMENTS)
+
+
+def _load_json(text: str, limits: Limits) -> list[Document]:
     try:
         return [_json_document(text, 1, limits)]
     except orjson.JSONDecodeError:
-        return [_json_document(piece, line, limits) for line, piece in _split_json(text)]
+        pieces = list(islice(_split_json(text), MAX_DOCUMENTS + 1))
+    if len(pieces) > MAX_DOCUMENTS:
+        raise Unreadable(1, _TOO_MANY_DOCUMENTS)
+    return [_json_document(piece, line, limits) for line, piece in pieces]
 
 
 def _split_json(text: str) -> Iterator[tuple[int, str]]:
@@ -58,7 +71,11 @@ def _split_json(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _json_document(text: str, line: int, limits: Limits) -> Document:
-    document = Document(line, orjson.loads(text))
+    try:
+        document = Document(line, orjson.loads(text))
+    except orjson.JSONDecodeError as error:
+        error.lineno += line - 1
+        raise
     try:
         again = orjson.dumps(document.value)
     except orjson.JSONEncodeError:

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+MOST_PROBLEMS = 50
+"""How many are listed; more would not be read, and cost time to word."""
+
 _LONGEST_QUOTE = 60
 
 

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from edgeplace_operator.api import network, status, workloads
-from edgeplace_operator.api.errors import InvalidResource, closest, field_path, shown, unknown_field
+from edgeplace_operator.api.errors import (
+    MOST_PROBLEMS,
+    InvalidResource,
+    closest,
+    field_path,
+    shown,
+    unknown_field,
+)
 from edgeplace_operator.api.metadata import Metadata, NamespacedMetadata
 from edgeplace_operator.api.model import Model, Rule
 from edgeplace_operator.api.parsing import parse, problems_in
@@ -89,11 +96,8 @@ def find_problems(body: Mapping[str, Any]) -> list[InvalidResource]:
     if (version := body.get("apiVersion")) != API_VERSION:
         problems += [InvalidResource("apiVersion", f"must be {API_VERSION}, not {shown(version)}")]
     known = ["apiVersion", "kind", "metadata", "spec"] + (["status"] if kind.status else [])
-    problems += [
-        InvalidResource(field_path(key), unknown_field(key, known))
-        for key in body
-        if key not in known
-    ]
+    unknown = [key for key in body if key not in known][:MOST_PROBLEMS]
+    problems += [InvalidResource(field_path(key), unknown_field(key, known)) for key in unknown]
     problems += _metadata_problems(body.get("metadata") or {}, kind)
     try:
         return problems + problems_in(kind.spec, _spec_of(body, kind), "spec")

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from edgeplace_operator.api.errors import (
+    MOST_PROBLEMS,
     InvalidResource,
     closest,
     field_path,
@@ -18,7 +19,7 @@ from edgeplace_operator.api.model import PATTERNS_IN_WORDS
 
 M = TypeVar("M", bound=BaseModel)
 
-_MOST_PROBLEMS = 50
+_TOO_MANY_TO_SORT = 250_000
 _EXPECTED_TYPES = {
     "string_type": "a string",
     "int_type": "a whole number",
@@ -57,34 +58,41 @@ def build(model: type[M], data: object) -> M:
     """Like `parse`, but raises pydantic's own error, which an enclosing model can take up."""
     try:
         return model.model_validate(data, by_name=False)
-    except ValidationError:
-        # What comes from the API server needs no tidying, so the usual case does not pay for it.
-        return model.model_validate(_as_stored(data), by_name=False)
+    except ValidationError as error:
+        if error.error_count() > _TOO_MANY_TO_SORT:
+            raise
+        details = error.errors(include_url=False)
+        unknown = {detail["loc"][-1] for detail in details if detail["type"] == "extra_forbidden"}
+    # What comes from the API server needs no tidying, so the usual case does not pay for it.
+    return model.model_validate(_as_stored(data, unknown), by_name=False)
 
 
-def _as_stored(value: object, depth: int = 0) -> object:
-    """To the API server a null field is an absent one, and 2.0 is an integer."""
+def _as_stored(value: object, unknown: set[str | int], depth: int = 0) -> object:
+    """To the API server a known field that is null is absent, and 2.0 is an integer."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return int(value)
     if depth > 10:  # Deeper than any model.
         return value
     if isinstance(value, list):
-        return [_as_stored(item, depth + 1) for item in value]
+        return [_as_stored(item, unknown, depth + 1) for item in value]
     if isinstance(value, dict):
         return {
-            key: item if key == "template" else _as_stored(item, depth + 1)
+            key: item if key == "template" else _as_stored(item, unknown, depth + 1)
             for key, item in value.items()
-            if item is not None
+            if item is not None or key in unknown
         }
     return value
 
 
 def _explain(model: type[BaseModel], error: ValidationError, at: str) -> Iterator[InvalidResource]:
+    if error.error_count() > _TOO_MANY_TO_SORT:
+        yield InvalidResource(at, f"has {error.error_count():,} problems; try a small part of it")
+        return
     details = error.errors(include_url=False)
     # A misspelt field comes first, and is not reported again as the missing one.
     details.sort(key=lambda detail: detail["type"] != "extra_forbidden")
     meant = set()
-    for detail in details[:_MOST_PROBLEMS]:
+    for detail in details[:MOST_PROBLEMS]:
         place = detail["loc"]
         cause = detail.get("ctx", {}).get("error")
         if detail["type"] == "extra_forbidden":

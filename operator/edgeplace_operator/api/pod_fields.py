@@ -12,11 +12,16 @@ from typing import Any
 
 import orjson
 
-from edgeplace_operator.api.errors import InvalidResource, field_path, unknown_field, wrong_type
+from edgeplace_operator.api.errors import (
+    MOST_PROBLEMS,
+    InvalidResource,
+    field_path,
+    unknown_field,
+    wrong_type,
+)
 from edgeplace_operator.api.quantity import parse_milli
 
 TABLE_FILE = "core_fields.json"
-_MOST_PROBLEMS = 50
 
 _Place = tuple[str | int, ...]
 
@@ -58,7 +63,7 @@ _SCALARS: dict[str, tuple[str, Callable[[object], bool]]] = {
 
 
 def _check(value: Any, expected: str, place: _Place, problems: list[InvalidResource]) -> None:
-    if len(problems) >= _MOST_PROBLEMS:
+    if len(problems) >= MOST_PROBLEMS:
         return
     problem = None
     if expected in _SCALARS:
@@ -87,7 +92,7 @@ def _check_mapping(
     for key, item in mapping.items():
         wanted = expected[2:] if fields is None else fields.get(key)
         if wanted is None:
-            if len(problems) < _MOST_PROBLEMS:
+            if len(problems) < MOST_PROBLEMS:
                 problem = unknown_field(key, fields or ())
                 problems.append(UnknownField(field_path(*place, key), problem))
         elif item is not None and not (wanted == "string" and type(item) is str):

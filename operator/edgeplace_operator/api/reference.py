@@ -20,7 +20,8 @@ milliseconds. Fields in **bold** are required. The API server and `edgeplace pla
 the same resources; [manifests.md](manifests.md) says how files are read.
 
 The CRDs are tested on Kubernetes 1.37. One of their rules uses a CEL function that came with 1.33.
-A cluster stores objects of up to 1.5 MiB, and one above 256 KiB needs `kubectl apply --server-side`.
+A cluster stores objects of up to 1.5 MiB, and one above 256 KiB needs
+`kubectl apply --server-side`.
 """
 _ORIGIN = """\
 ## Origin
@@ -32,7 +33,8 @@ _PODS = """\
 ## Template and ports
 
 A template is stored whole. When you apply it, only the fields in this table are checked. A mistake
-in another, such as a misspelt name, shows in the workload's status.
+in another, such as a misspelt name, shows in the workload's status, and
+`edgeplace plan` warns of it.
 """
 _CLIENTS = """\
 ## Clients of an ordinary pod

@@ -23,7 +23,7 @@ class _Reported(Model):
 
 
 class _Condition(_Reported):
-    type: String | None = _about("Placed or Ready.")
+    type: String | None = _about("Placed, Ready or Settled.")
     status: String | None = _about("True, False or Unknown.")
     reason: String | None = _about("The cause, in one word for programs.")
     message: String | None = _about("The cause, for people.")
@@ -33,7 +33,8 @@ class _Condition(_Reported):
 
 class _Status(_Reported):
     conditions: list[_Condition] | None = _about(
-        "Placed says whether it has its nodes, or why it waits; Ready, whether clients can connect."
+        "Placed says whether it has its nodes, or why it waits; Ready, whether clients can "
+        "connect; Settled, for work that can move, whether it is where it should be."
     )
     observed_generation: Integer | None = _about("The generation that the status is about.")
 
@@ -162,6 +163,7 @@ class EdgeServiceStatus(_MovableStatus):
 
 class _PlacedComponent(_Replica):
     name: String | None = _about("The component's name.")
+    service: String | None = _about("The Service by which the other components reach it.")
 
 
 class _ApplicationCost(_Reported):

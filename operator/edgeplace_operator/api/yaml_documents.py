@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import orjson
 import yaml
 
-from edgeplace_operator.api.errors import printable, shown
+from edgeplace_operator.api.errors import MOST_PROBLEMS, printable, shown
 from edgeplace_operator.api.yaml_scalars import Scalar, as_key, resolve
 
 MAX_DEPTH = 250
@@ -78,6 +78,8 @@ def load_yaml(text: str, limits: Limits, *, keys_as_written: bool = False) -> It
 
 def _syntax_error(text: str, error: yaml.MarkedYAMLError) -> Unreadable:
     line = error.problem_mark.line if error.problem_mark else 0
+    if "nesting depth" in str(error.problem):  # libyaml looks ahead, and may see it first.
+        return Unreadable(line + 1, TOO_DEEP)
     problem = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line != line:
         problem += f" ({error.context} from line {error.context_mark.line + 1})"
@@ -236,7 +238,9 @@ class _Builder:
             merged.update(source)
 
     def _refuse(self, event: Any, problem: str) -> None:
-        self._document.errors.append(Remark(_line(event), problem))
+        if len(self._document.errors) < MOST_PROBLEMS:
+            self._document.errors.append(Remark(_line(event), problem))
 
     def _warn(self, event: Any, text: str) -> None:
-        self._document.warnings.append(Remark(_line(event), text))
+        if len(self._document.warnings) < MOST_PROBLEMS:
+            self._document.warnings.append(Remark(_line(event), text))

@@ -2,7 +2,7 @@
 
 import gc
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 import orjson
 
 from edgeplace_operator.api.documents import load_documents
-from edgeplace_operator.api.errors import printable, shown
+from edgeplace_operator.api.errors import MOST_PROBLEMS, printable, shown
 from edgeplace_operator.api.yaml_documents import Document, Limits, Unreadable
 from edgeplace_operator.files import objects
 from edgeplace_operator.files.objects import Body
@@ -22,7 +22,6 @@ MAX_STORED_BYTES = 3 * 2**19
 """What etcd takes by default: 1.5 MiB."""
 
 _SUFFIXES = (".yaml", ".yml", ".json")
-_MOST_MESSAGES = 50
 
 
 @dataclass(frozen=True)
@@ -55,9 +54,9 @@ def read_manifests(paths: Sequence[str]) -> Reading:
     with _collector_paused():
         for path in paths:
             reader.read_path(path)
-    if reader.errors:
-        raise InputError("\n".join(_abridged(reader.errors, "problems")))
-    return Reading(reader.manifests, _abridged(reader.warnings, "warnings"))
+    if errors := reader.errors.lines():
+        raise InputError("\n".join(errors))
+    return Reading(reader.manifests, reader.warnings.lines())
 
 
 @contextmanager
@@ -72,16 +71,34 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _abridged(messages: list[str], noun: str) -> list[str]:
-    left_out = len(messages) - _MOST_MESSAGES
-    return messages[:_MOST_MESSAGES] + ([f"and {left_out:,} more {noun}"] if left_out > 0 else [])
+class _Messages:
+    """Keeps the first few, and counts the rest."""
+
+    def __init__(self, noun: str) -> None:
+        self._noun = noun
+        self._kept: list[str] = []
+        self._left_out = 0
+
+    def add(self, message: str) -> None:
+        if len(self._kept) < MOST_PROBLEMS:
+            self._kept.append(message)
+        else:
+            self._left_out += 1
+
+    def add_all(self, place: str, problems: Iterable[object]) -> None:
+        for problem in problems:
+            self.add(f"{place}: {problem}")
+
+    def lines(self) -> list[str]:
+        rest = [f"and {self._left_out:,} more {self._noun}"] if self._left_out else []
+        return self._kept + rest
 
 
 class _Reader:
     def __init__(self) -> None:
         self.manifests: list[Manifest] = []
-        self.warnings: list[str] = []
-        self.errors: list[str] = []
+        self.warnings = _Messages("warnings")
+        self.errors = _Messages("problems")
         self._files_read: set[str] = set()
         self._first_seen: dict[tuple[str, str | None, str], str] = {}
 
@@ -91,13 +108,13 @@ class _Reader:
             return
         files = list(self._files_in(path))
         if not files:
-            self.errors.append(f"{source_name(path)}: has no .yaml, .yml or .json files")
+            self.errors.add(f"{source_name(path)}: has no .yaml, .yml or .json files")
         for file in files:
             self._read_file(file, asked_for=False)
 
     def _files_in(self, top: str) -> Iterator[str]:
         def report(error: OSError) -> None:
-            self.errors.append(f"{source_name(error.filename)}: cannot be read: {error.strerror}")
+            self.errors.add(f"{source_name(error.filename)}: cannot be read: {error.strerror}")
 
         for folder, folders, names in os.walk(top, onerror=report):
             folders[:] = sorted(name for name in folders if not name.startswith("."))
@@ -115,9 +132,9 @@ class _Reader:
             self._files_read.add(identity)
             documents = load_documents(decode(data, source), LIMITS)
         except InputError as error:
-            self.errors.append(str(error))
+            self.errors.add(str(error))
         except Unreadable as error:
-            self.errors.append(f"{source}: {error}")
+            self.errors.add(f"{source}: {error}")
         else:
             for document in documents:
                 self._read_document(document, source, asked_for)
@@ -127,13 +144,13 @@ class _Reader:
         if document.value is None:
             return
         if not asked_for and not _resembles_manifest(document.value):
-            self.warnings.append(f"{place}: skipped, as it is not a Kubernetes object")
+            self.warnings.add(f"{place}: skipped, as it is not a Kubernetes object")
             return
         bodies = [body for body in self._unpack(document.value, place) if objects.is_relevant(body)]
         # A second `kind` key, from a forgotten `---`, could hide an object behind a skipped one.
         if bodies or any(remark.text.endswith('"kind"') for remark in document.errors):
-            self.errors += [f"{source}: {remark}" for remark in document.errors]
-            self.warnings += [f"{source}: {remark}" for remark in document.warnings]
+            self.errors.add_all(source, document.errors)
+            self.warnings.add_all(source, document.warnings)
         if not document.errors:
             for body in bodies:
                 self._take(Manifest(body, source), document.line)
@@ -141,11 +158,11 @@ class _Reader:
     def _unpack(self, value: Any, place: str) -> Iterator[Body]:
         """The object itself, or those in a List."""
         if not isinstance(value, dict):
-            self.errors.append(f"{place}: expected a Kubernetes object, not {shown(value)}")
+            self.errors.add(f"{place}: expected a Kubernetes object, not {shown(value)}")
             return
         for key in ("kind", "apiVersion"):
             if not (isinstance(value.get(key), str) and value[key]):
-                self.errors.append(f"{place}: {key}: is required, as a string")
+                self.errors.add(f"{place}: {key}: is required, as a string")
                 return
         kind, items = value["kind"], value.get("items")
         if not (kind == "List" or (kind.endswith("List") and "items" in value)):
@@ -157,14 +174,14 @@ class _Reader:
                 typed = implied | item if kind != "List" and isinstance(item, dict) else item
                 yield from self._unpack(typed, f"{place}: items[{index}]")
         elif items is not None or "items" not in value:
-            self.errors.append(f"{place}: items: must be a list of objects")
+            self.errors.add(f"{place}: items: must be a list of objects")
 
     def _take(self, manifest: Manifest, line: int) -> None:
         body = manifest.body
         self._fill_in_namespace(body)
         errors, warnings = objects.check(body)
-        self.errors += [f"{manifest.describe()}: {problem}" for problem in errors]
-        self.warnings += [f"{manifest.describe()}: {problem}" for problem in warnings]
+        self.errors.add_all(manifest.describe(), errors)
+        self.warnings.add_all(manifest.describe(), warnings)
         if errors:
             return
         stored = orjson.dumps(body)
@@ -175,11 +192,11 @@ class _Reader:
             metadata["name"] = f"{metadata['generateName'][:58]}{len(self.manifests):05}"
         identity = (body["kind"], metadata.get("namespace"), metadata["name"])
         if first := self._first_seen.get(identity):
-            self.errors.append(f"{manifest.describe()}: metadata.name: duplicate of {first}")
+            self.errors.add(f"{manifest.describe()}: metadata.name: duplicate of {first}")
             return
         self._first_seen[identity] = f"the one in {manifest.source}, from line {line}"
         if len(stored) > MAX_STORED_BYTES:
-            self.warnings.append(
+            self.warnings.add(
                 f"{manifest.describe()}: is too large for a cluster to store: "
                 f"{len(stored) / 2**20:.2f} MiB, and the limit is 1.5 MiB"
             )

@@ -1,12 +1,14 @@
 """Which objects in a file bear on placement, and whether a cluster would take them."""
 
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
-from edgeplace_operator.api.errors import InvalidResource, closest, shown
+from edgeplace_operator.api.errors import MOST_PROBLEMS, InvalidResource, closest, shown
 from edgeplace_operator.api.kinds import GROUP, KINDS, find_problems
 from edgeplace_operator.api.metadata import Metadata, NamespacedMetadata
 from edgeplace_operator.api.parsing import problems_in
-from edgeplace_operator.api.pod_fields import UnknownField, check_fields
+from edgeplace_operator.api.pod_fields import UnknownField, check_fields, unknown_template_fields
 
 Body = dict[str, Any]
 
@@ -46,11 +48,30 @@ def is_namespaced(kind: str) -> bool:
 def check(body: Body) -> tuple[list[InvalidResource], list[InvalidResource]]:
     """The errors and the warnings about a relevant object."""
     if body["kind"] in KINDS or body["apiVersion"].partition("/")[0] == GROUP:
-        return find_problems(body) or _status_problems(body), []
+        return _check_ours(body)
     if body["kind"] not in _CORE_KINDS:
         meant = closest(body["kind"], _CORE_KINDS)
         return [InvalidResource("kind", f'there is no such kind; did you mean "{meant}"?')], []
     return _check_core(body, _CORE_KINDS[body["kind"]])
+
+
+def _check_ours(body: Body) -> tuple[list[InvalidResource], list[InvalidResource]]:
+    in_templates = list(islice(_template_problems(body.get("spec")), MOST_PROBLEMS))
+    if errors := find_problems(body):
+        # A misspelt field may be why a required one is missing.
+        return [each for each in in_templates if isinstance(each, UnknownField)] + errors, []
+    return _status_problems(body), in_templates
+
+
+def _template_problems(spec: Any) -> Iterator[InvalidResource]:
+    """The API server stores these mistakes, and objects only when the pod is created."""
+    components = spec.get("components") if isinstance(spec, dict) else None
+    holders: Iterable[tuple[str, Any]] = [("spec", spec)]
+    if isinstance(components, list):
+        holders = ((f"spec.components[{index}]", each) for index, each in enumerate(components))
+    for at, holder in holders:
+        if isinstance(holder, dict) and isinstance(holder.get("template"), dict):
+            yield from unknown_template_fields(holder["template"], f"{at}.template")
 
 
 def _status_problems(body: Body) -> list[InvalidResource]:
