@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from edgeplace_operator.files.manifests import read_manifests
+from edgeplace_operator.files.manifests import Reading, read_manifests
 from edgeplace_operator.files.text import InputError
 from tests.api.samples import LIMITS, sample
 
@@ -107,8 +107,8 @@ def test_what_surrounds_an_object_changes_nothing(text):
 
 
 @pytest.mark.parametrize("text", ["", "\n", "# nothing\n", "---\n"])
-def test_an_empty_file_holds_nothing(text):
-    assert bodies(text) == []
+def test_an_empty_file_gets_a_warning(text):
+    assert read(text) == Reading([], ["m.yaml: is empty"])
 
 
 def test_the_items_of_a_typed_list_need_no_kind():
@@ -189,6 +189,9 @@ def test_such_a_site_as_a_key_is_renamed_as_by_kubectl_with_a_warning():
         ('{"kind": "Node",\n"apiVersion": "v1",\n"kind": "Node"}', 'line 3: duplicate key "kind"'),
         (SESSION + "apiVersion: v1\nkind: Service\n", 'line 15: duplicate key "kind"'),
         (f"{SESSION}---\n{SESSION}", "metadata.name: duplicate of the one in m.yaml, from line 1"),
+        (f"```yaml\n{SESSION}```", "remove the Markdown fence"),
+        (SESSION.replace(": ", ":\xa0", 1), "replace the no-break space"),
+        ('{\n// mine\n"kind": "Node"}', "JSON has no comments"),
         (SESSION.replace("fra", "*home"), "line 8: *home needs a finished &home"),
         (SESSION.replace("fra", "{{ .Values.site }}"), "line 8: a key is a list or a mapping"),
         (SESSION + "  maxLatencyMs: .inf\n", "line 14: .inf is not a number"),

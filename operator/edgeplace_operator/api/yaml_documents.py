@@ -6,6 +6,7 @@ overflows the C stack on deep nesting, and sees neither duplicate keys nor alias
 
 import base64
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -24,6 +25,12 @@ _TAG = "tag:yaml.org,2002:"
 _TYPED_TAGS = {_TAG + name for name in ("int", "float", "bool", "null")}
 _BYTES_PER_VALUE = 16
 _MERGE = object()
+_CURES = {
+    r"^ *\t": "indent with spaces, not tabs",
+    r"^```": "remove the Markdown fence",
+    r"^\s*//": "JSON has no comments, and in YAML they start with #",
+    r"\xa0": "replace the no-break space with a plain one",
+}
 
 
 class Limits(NamedTuple):
@@ -83,10 +90,10 @@ def _syntax_error(text: str, error: yaml.MarkedYAMLError) -> Unreadable:
     problem = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line != line:
         problem += f" ({error.context} from line {error.context_mark.line + 1})"
-    written = "".join(text.split("\n", line + 1)[line : line + 1])
-    if "\t" in written[: len(written) - len(written.lstrip())]:
-        problem += "; indent with spaces, not tabs"
-    return Unreadable(line + 1, problem)
+    # The parser may notice only on the line after the cause.
+    nearby = text.split("\n", line + 1)[max(line - 1, 0) : line + 1]
+    cures = [cure for sign, cure in _CURES.items() if any(re.search(sign, each) for each in nearby)]
+    return Unreadable(line + 1, "; ".join([problem, *cures]))
 
 
 class _Anchored(NamedTuple):

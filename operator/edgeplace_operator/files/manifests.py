@@ -136,6 +136,8 @@ class _Reader:
         except Unreadable as error:
             self.errors.add(f"{source}: {error}")
         else:
+            if asked_for and all(document.value is None for document in documents):
+                self.warnings.add(f"{source}: is empty")
             for document in documents:
                 self._read_document(document, source, asked_for)
 
