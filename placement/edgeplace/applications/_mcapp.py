@@ -1,0 +1,98 @@
+"""MATCH and MCAPP-IM, of Bahreini and Grosu (SEC 2017)."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from edgeplace._shared.arrays import Floats, Ints
+from edgeplace._shared.options import Deadline
+from edgeplace.applications._costs import Costs, transfer
+
+
+def matched(cost: Floats) -> Ints | None:
+    """The cheapest way to give each row a column of its own, if there is one."""
+    from scipy.optimize import linear_sum_assignment
+
+    if cost.shape[0] > cost.shape[1]:
+        return None
+    try:
+        return np.asarray(linear_sum_assignment(cost)[1], dtype=np.int64)
+    except ValueError:  # How scipy says that every matching costs inf.
+        return None
+
+
+def match(costs: Costs) -> Ints | None:
+    """The cheapest seats, whatever the traffic between components, even where it cannot flow."""
+    packed = None if costs.exclusive else _packed(costs)
+    return matched(costs.seat) if packed is None else packed
+
+
+def mcapp_im(costs: Costs, deadline: Deadline) -> Ints | None:
+    """MATCH, and then the paper's local search around the component with the dearest traffic."""
+    placement = match(costs)
+    if placement is None:
+        return None
+    improved = True
+    while improved and not deadline.passed():
+        improved = False
+        sent = transfer(costs.traffic, costs.rtt[placement][:, placement])
+        bottleneck = int((sent.sum(axis=0) + sent.sum(axis=1)).argmax())
+        for node in range(len(costs.rtt)):
+            for trial in _exchanges(costs, placement, bottleneck, node):
+                if _improves(costs, placement, trial):
+                    placement, improved = trial, True
+                    break
+    return placement
+
+
+def _packed(costs: Costs) -> Ints | None:
+    """Where nodes can be shared: the largest component first, on the cheapest node with room."""
+    placement, free = np.zeros(len(costs.seat), dtype=np.int64), costs.room.copy()
+    largest = costs.need.max(axis=1)
+    size = (largest / largest.sum(axis=0)).sum(axis=1)
+    for component in np.argsort(-size, kind="stable"):
+        need = costs.need[component]
+        cost = np.where((need <= free).all(axis=1), costs.seat[component], math.inf)
+        node = placement[component] = cost.argmin()
+        if cost[node] == math.inf:
+            return None
+        free[node] -= need[node]
+    return placement
+
+
+def _exchanges(costs: Costs, placement: Ints, component: int, node: int) -> Iterator[Ints]:
+    """The ways to put a component on a node: beside what is there, or in exchange for it."""
+    if node == placement[component] or costs.seat[component, node] == math.inf:
+        return
+    guests = np.flatnonzero(placement == node)
+    moved = placement.copy()
+    moved[component] = node
+    if not (costs.exclusive and len(guests)):
+        yield moved
+    for guest in guests:
+        swapped = moved.copy()
+        swapped[guest] = placement[component]
+        yield swapped
+
+
+def _improves(costs: Costs, old: Ints, new: Ints) -> bool:
+    """Whether `new` has fewer unreachable pairs or, with as many, a lower cost."""
+    changed = np.flatnonzero(old != new)
+    if costs.seat[changed, new[changed]].max() == math.inf:
+        return False
+    cut_before, before = _share(costs, old, changed)
+    cut_after, after = _share(costs, new, changed)
+    return (cut_after, after) < (cut_before, before * (1 - 1e-12)) and costs.fits(new)
+
+
+def _share(costs: Costs, placement: Ints, components: Ints) -> tuple[int, float]:
+    """The unreachable pairs and the cost that involve these components."""
+    nodes = placement[components]
+    traffic = np.concatenate([costs.traffic[components], costs.traffic.T[components]])
+    traffic[len(components) :, components] = 0.0
+    rtt = np.concatenate([costs.rtt[nodes], costs.rtt.T[nodes]])[:, placement]
+    cut = rtt == math.inf
+    rtt[cut] = 0.0
+    cost = costs.seat[components, nodes].sum() + (traffic * rtt).sum()
+    return int(np.count_nonzero(traffic[cut])), float(cost)

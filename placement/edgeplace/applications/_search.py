@@ -1,0 +1,133 @@
+"""`auto`: a small population of annealed placements, crossed with each other."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from edgeplace._shared.arrays import Floats, Ints
+from edgeplace._shared.options import Deadline
+from edgeplace.applications._costs import Costs
+from edgeplace.applications._mcapp import matched, mcapp_im
+from edgeplace.applications._walker import Walker
+
+_FULL_WORK = 4e8
+"""About a second. Smaller problems get less, and only very large ones more."""
+_OVERHEAD = 60_000
+"""The work that one run costs outside the kernel."""
+_POPULATION = 10
+_RUNS = 100
+_UNREST = 0.5
+_MINS = 40
+_MAXS = 2000
+
+
+class _Member(NamedTuple):
+    placement: Ints
+    cost: float
+
+
+def search(costs: Costs, starts: list[Ints], seed: int, deadline: Deadline) -> Ints | None:
+    """The best placement found, which is no worse than MCAPP-IM's or any of `starts`."""
+    published = mcapp_im(costs, deadline)
+    if published is None and costs.exclusive:
+        return None
+    starts = starts if published is None else [*starts, published]
+    return costs.best(*starts, _Search(costs, starts, seed, deadline).run())
+
+
+class _Search:
+    def __init__(self, costs: Costs, starts: list[Ints], seed: int, deadline: Deadline) -> None:
+        self._costs, self._deadline = costs, deadline
+        self._starts = [start for start in starts if (start >= 0).any()]
+        self._random = np.random.default_rng(seed)
+        self._barred = np.where(np.isfinite(costs.seat), 0.0, math.inf)
+        self._scale = _typical_cost(costs, starts)
+        self._walker = Walker(costs, self._scale, self._random)
+        self._other_work = 0.0
+        components, nodes = costs.seat.shape
+        self._budget = min(
+            500.0 * components**3 * max(nodes, components),
+            _FULL_WORK * max(1.0, components * nodes / 50_000),
+        )
+        sweep = components * (components + nodes + components * nodes / 60)
+        self._sweeps = int(np.clip(self._budget / _RUNS / sweep, _MINS, _MAXS))
+
+    def run(self) -> Ints | None:
+        best = None
+        while not self._spent():
+            best = self._costs.best(best, self._evolve())
+            if self._costs.total(best) == 0:
+                break
+        return best
+
+    def _spent(self) -> bool:
+        return self._walker.work + self._other_work > self._budget or self._deadline.passed()
+
+    def _evolve(self) -> Ints:
+        """Breeds one population until it stops improving, and returns its best."""
+        members = [self._improved(self._founder())]
+        while len(members) < _POPULATION and not self._spent():
+            members.append(self._improved(self._founder()))
+        stale = 0
+        while stale < 3 * _POPULATION and not self._spent():
+            mother, father = self._random.choice(_POPULATION, 2, replace=False)
+            child = self._improved(self._near(members[mother].placement, members[father].placement))
+            stale = 0 if _join(members, child) else stale + 1
+        return min(members, key=lambda member: member.cost).placement
+
+    def _founder(self) -> Ints:
+        """One of the given starts while any is left, and then a cluster around a random node."""
+        if self._starts:
+            return self._near(self._starts.pop())
+        rtt = self._costs.rtt[self._random.integers(len(self._costs.rtt))]
+        rank = np.argsort(np.argsort(rtt)) + 1.0
+        return self._seated(rank * self._random.uniform(1, 2, self._barred.shape))
+
+    def _near(self, *parents: Ints) -> Ints:
+        """A placement that gives most components the node that they have in some parent."""
+        dislike = np.full(self._barred.shape, 2.0) + self._random.random(self._barred.shape)
+        for parent in parents:
+            placed = np.flatnonzero(parent >= 0)
+            dislike[placed, parent[placed]] -= 2.0
+        return self._seated(dislike)
+
+    def _seated(self, dislike: Floats) -> Ints:
+        dislike = dislike + self._barred
+        placement = matched(dislike) if self._costs.exclusive else None
+        return dislike.argmin(axis=1) if placement is None else placement
+
+    def _improved(self, start: Ints) -> _Member:
+        self._other_work += _OVERHEAD + 15 * self._barred.size
+        member = _Member(*self._walker.run(start, self._sweeps, _UNREST, self._deadline))
+        if self._costs.exclusive or member.cost == math.inf:
+            return member
+        return self._regrouped(member)
+
+    def _regrouped(self, member: _Member) -> _Member:
+        """Moves each node's components as one, which heavy traffic keeps them from doing singly."""
+        hosts, group = np.unique(member.placement, return_inverse=True)
+        walker = Walker(self._costs.grouped(group), self._scale, self._random)
+        moved, cost = walker.run(hosts, self._sweeps, _UNREST, self._deadline)
+        self._other_work += walker.work + 3 * _OVERHEAD + 5 * self._costs.rtt.size
+        return _Member(moved[group], cost) if cost < member.cost else member
+
+
+def _join(members: list[_Member], child: _Member) -> bool:
+    """Lets a child replace a close relative, or else the worst member, if it is better."""
+    distance = [np.count_nonzero(member.placement != child.placement) for member in members]
+    rival = int(np.argmin(distance))
+    if distance[rival] > len(child.placement) / 5:
+        rival = int(np.argmax([member.cost for member in members]))
+    better = child.cost < members[rival].cost * (1 - 1e-9)
+    if better:
+        members[rival] = child
+    return better
+
+
+def _typical_cost(costs: Costs, starts: list[Ints]) -> float:
+    known = costs.total(costs.best(*starts))
+    if known == math.inf:
+        rtt = costs.rtt[np.isfinite(costs.rtt)]
+        known = costs.seat.min(axis=1).sum() + costs.traffic.sum() * rtt.sum() / max(len(rtt), 1)
+    return float(known) or 1.0
