@@ -21,8 +21,13 @@ Query = Mapping[str, str]
 
 JSON_PATCH = "application/json-patch+json"
 MERGE_PATCH = "application/merge-patch+json"
+APPLY_PATCH = "application/apply-patch+yaml"
 STRATEGIC_PATCH = "application/strategic-merge-patch+json"
 
+ONLY_METADATA = "application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1"
+ONLY_METADATA_LIST = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"
+
+_JSON = "application/json"
 _TIMEOUT = aiohttp.ClientTimeout(total=30, sock_connect=5)
 _TOKEN_SECONDS = 60
 _PAGE = 500
@@ -80,27 +85,31 @@ class Client:
         body: object = None,
         *,
         query: Query | None = None,
-        content_type: str = "application/json",
+        content_type: str = _JSON,
+        accept: str = _JSON,
     ) -> Body:
         data = None if body is None else orjson.dumps(body)
-        async with self._open(method, path, query, _TIMEOUT, data, content_type) as response:
+        headers = {"Content-Type": content_type, "Accept": accept}
+        async with self._open(method, path, query, _TIMEOUT, data, headers) as response:
             reply: Body = orjson.loads(await response.read())
             return reply
 
-    async def find(self, path: str) -> Body | None:
+    async def find(self, path: str, accept: str = _JSON) -> Body | None:
         """The object, or None if there is none."""
         try:
-            return await self.request("GET", path)
+            return await self.request("GET", path, accept=accept)
         except ApiError as error:
             if error.status == 404:
                 return None
             raise
 
-    async def pages(self, path: str, query: Query | None = None) -> AsyncIterator[Body]:
+    async def pages(
+        self, path: str, query: Query | None = None, accept: str = _JSON
+    ) -> AsyncIterator[Body]:
         """A consistent list, a page at a time."""
         paging = {**(query or {}), "limit": str(_PAGE)}
         while True:
-            page = await self.request("GET", path, query=paging)
+            page = await self.request("GET", path, query=paging, accept=accept)
             yield page
             if not page["metadata"].get("continue"):
                 return
@@ -133,7 +142,7 @@ class Client:
         query: Query | None,
         timeout: aiohttp.ClientTimeout,
         data: bytes | None = None,
-        content_type: str = "application/json",
+        headers: Mapping[str, str] | None = None,
     ) -> AsyncIterator[aiohttp.ClientResponse]:
         try:
             async with self._session.request(
@@ -141,7 +150,7 @@ class Client:
                 self.credentials.server + path,
                 params=query,
                 data=data,
-                headers={"Content-Type": content_type, **await self._authorize()},
+                headers={**(headers or {}), **await self._authorize()},
                 timeout=timeout,
                 server_hostname=self.credentials.server_name,
                 proxy=self.credentials.proxy,

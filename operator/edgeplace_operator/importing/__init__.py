@@ -1,0 +1,1 @@
+"""Turns latency tables, site lists and GraphML topologies into manifests."""

@@ -1,0 +1,84 @@
+"""Splits text into rows of cells, whatever separates them."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from edgeplace_operator.importing.findings import Unreadable
+
+# Commas come last: beside any of the others they are decimal marks.
+_DELIMITERS = "\t;|,"
+_LINES_SAMPLED = 200
+_EXCEL_HINT = re.compile(r'"?sep=([^\w\n"])"?\W*', re.IGNORECASE)
+_QUOTED = re.compile(r'"[^"]*"')
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:ms|us|µs)(?!\S))?)')
+_RULE = re.compile(r"[:+]?[-=]{3,}[-=+:]*")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    """Trimmed, and without the empty ones at the end."""
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#")
+
+
+class Table(NamedTuple):
+    rows: list[Row]
+    delimiter: str
+
+
+def split_table(text: str) -> Table:
+    """Leaves out blank rows and ruled lines; each row keeps its line number."""
+    text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    lines = list(io.StringIO(text, newline=None))
+    if lines and (hint := _EXCEL_HINT.fullmatch(lines[0])):
+        delimiter, lines[0] = hint[1], "\n"
+    else:
+        delimiter = _find_delimiter(lines)
+    rows = []
+    for line, raw in _split_words(lines) if delimiter == " " else _split_cells(lines, delimiter):
+        cells = [cell.strip() for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if not all(not cell or _RULE.fullmatch(cell) for cell in cells):
+            rows.append(Row(line, cells))
+    if not rows:
+        raise Unreadable("the file is empty")
+    return Table(rows, delimiter)
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    content = [line for line in lines if line.strip() and not line.startswith("#")]
+    sample = [_QUOTED.sub("", line) for line in content[:_LINES_SAMPLED]]
+    counts = {mark: sum(mark in line for line in sample) for mark in _DELIMITERS}
+    enough = max(0.6 * max(counts.values()), len(sample) / 3)
+    return next((mark for mark, count in counts.items() if count >= enough), " ")
+
+
+def _split_cells(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            # An open quote swallows the rows below it, which would be lost without a word.
+            if reader.line_num > line and "".join(lines[line - 1 : reader.line_num]).count('"') % 2:
+                raise Unreadable("a quote opens here and never closes", line)
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise Unreadable(f"this is not a row of a table: {error}", line) from error
+
+
+def _split_words(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+    for line, text in enumerate(lines, start=1):
+        yield line, [in_quotes or word for in_quotes, word in _WORD.findall(text)]
