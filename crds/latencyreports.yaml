@@ -63,14 +63,11 @@ spec:
                 maxLength: 253
                 pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                 type: string
-              port:
-                description: The UDP port on which that node's probe answers echoes.
-                maximum: 65535
-                minimum: 1
-                type: integer
               measuredAt:
                 description: When it was measured. Without it the report never goes stale.
                 format: date-time
+                maxItems: 0
+                minItems: 1
                 pattern: ^[1-8][0-9]{3}-[0-9]{2}-[0-9]{2}T([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](\.[0-9]+)?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$
                 type: string
               targets:

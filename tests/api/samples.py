@@ -40,7 +40,6 @@ _SPECS = {
     "LatencyReport": {
         "from": "fra",
         "node": "edge-7",
-        "port": 7946,
         "measuredAt": "2026-01-31T10:00:00Z",
         "targets": [{"to": "ams", "rttMs": 7.5, "jitterMs": 0.4, "lossRatio": 0.01}],
     },

@@ -14,7 +14,6 @@ from edgeplace_operator.api.model import (
     Model,
     Number,
     ObjectName,
-    PortNumber,
     Seconds,
     UniqueNames,
 )
@@ -37,7 +36,16 @@ def _parse_time(value: object) -> datetime:
 Time = Annotated[
     datetime,
     PlainValidator(_parse_time),
-    WithJsonSchema({"type": "string", "format": "date-time", "pattern": _RFC_3339}),
+    # The API server takes any list for a string that has a format, unless no length fits.
+    WithJsonSchema(
+        {
+            "type": "string",
+            "format": "date-time",
+            "pattern": _RFC_3339,
+            "minItems": 1,
+            "maxItems": 0,
+        }
+    ),
 ]
 
 
@@ -109,9 +117,6 @@ class LatencyReportSpec(Model):
 
     from_: LabelValue = Field(alias="from", description="The site that measured.")
     node: ObjectName | None = Field(default=None, description="The node that measured.")
-    port: PortNumber | None = Field(
-        default=None, description="The UDP port on which that node's probe answers echoes."
-    )
     measured_at: Time | None = Field(
         default=None, description="When it was measured. Without it the report never goes stale."
     )

@@ -5,7 +5,7 @@ the schema, so that a field which a later Kubernetes adds needs no new CRD.
 """
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -173,7 +173,7 @@ class PodSource(Model):
         "them beside the address.",
     )
 
-    rules = (_PORT_CONTAINER_EXISTS,)
+    rules: ClassVar[tuple[Rule, ...]] = (_PORT_CONTAINER_EXISTS,)
 
     @model_validator(mode="after")
     def _ports_name_containers(self) -> Self:

@@ -5,6 +5,7 @@ PyYAML differs: to it `y` and `1e3` are strings, `1:30` is 90 and `2026-01-31` i
 
 import math
 import re
+from ctypes import c_float
 from decimal import Decimal
 from functools import lru_cache
 
@@ -22,7 +23,8 @@ _WORDS: dict[str, Scalar] = {
     )
     for word in words.split()
     for spelling in (word, word.title(), word.upper())
-} | {"": None, ".nan": math.nan, ".NaN": math.nan, ".NAN": math.nan}
+}
+_WORDS.update({"": None, ".nan": math.nan, ".NaN": math.nan, ".NAN": math.nan})
 
 _INTEGER = re.compile(r"[-+]?(0[xX][0-9a-fA-F]+|0[bB][01]+|0[oO][0-7]+|(0[0-7]*)|[1-9][0-9]*)")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
@@ -60,10 +62,10 @@ def as_key(text: str, value: bool | int | float) -> str:
         return str(value).lower()
     if isinstance(value, int) and _INTEGER.fullmatch(text.replace("_", "")):
         return str(value)
-    if not math.isfinite(value):
-        return text.lower().removeprefix("+")
-    # Go's %g, at about the precision of a float32.
-    short = Decimal(f"{value:.7g}").normalize()
-    if -4 <= short.adjusted() < 6:
-        return f"{short:f}"
-    return f"{value:.{len(short.as_tuple().digits) - 1}e}"
+    # Go's %g, with the fewest digits that tell one float32 from the next.
+    single = c_float(float(text.replace("_", "")) if value == 0 else value).value
+    if not math.isfinite(single):
+        return str(single).replace("inf", ".inf").replace("nan", ".nan")
+    spellings = (f"{single:.{decimals}e}" for decimals in range(9))
+    shortest = next(each for each in spellings if c_float(float(each)).value == single)
+    return f"{Decimal(shortest):f}" if -4 <= Decimal(shortest).adjusted() < 6 else shortest
