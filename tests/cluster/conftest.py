@@ -1,0 +1,124 @@
+"""One control plane for each pytest process, emptied after every test."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from sandbox.binaries import binaries
+from sandbox.cleaning import clean
+from sandbox.control_plane import ControlPlane
+from sandbox.kubelets import Kubelets
+from sandbox.launcher import Operator
+from sandbox.observer import Observer
+
+_LOGS = pytest.StashKey[list]()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.is_relative_to(Path(__file__).parent):
+            item.add_marker(pytest.mark.cluster)
+
+
+def pytest_collection_finish(session):
+    # Here a first build shows its progress, and counts against no test's time-out.
+    wanted = any(item.get_closest_marker("cluster") for item in session.items)
+    if wanted and not session.config.option.collectonly:
+        binaries()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.failed:
+        for operator, start in item.stash.get(_LOGS, ()):
+            lines = operator.log()[start:].splitlines()
+            report.sections.append((f"operator at {operator.url}", "\n".join(lines[-80:])))
+    return report
+
+
+@pytest.fixture(scope="session")
+def control_plane():
+    """For fixtures of a wider scope. Tests take `plane`."""
+    with ControlPlane(audit=True) as plane:
+        yield plane
+
+
+@pytest.fixture(scope="session")
+def _shared_operators(control_plane):
+    """Holds the operator that tests pass on to each other, since a start takes seconds."""
+    return []
+
+
+@pytest.fixture
+def plane(request, control_plane, _shared_operators):
+    """An empty cluster with no operator, kubelets or kube-scheduler, unless the test takes them."""
+    if _shared_operators and "operator" not in request.fixturenames:
+        _shared_operators.pop().kill()
+    yield control_plane
+    clean(control_plane.api)
+
+
+@pytest.fixture
+def api(plane):
+    return plane.api
+
+
+@pytest.fixture
+def kubelets(api):
+    with Kubelets(api) as kubelets:
+        yield kubelets
+
+
+@pytest.fixture
+def observer(api):
+    """Fails the test if a promise was broken at any moment of it."""
+    with Observer(api) as observer:
+        yield observer
+        assert observer.violations() == []
+
+
+@pytest.fixture
+def scheduler(plane):
+    with plane.scheduler() as scheduler:
+        yield scheduler
+
+
+@pytest.fixture
+def operator(request, plane, kubelets, observer, _shared_operators):
+    """A ready operator with the default flags. A test may kill, pause or restart it."""
+    if not _shared_operators or _shared_operators[0].process.exit_code is not None:
+        fresh = Operator(plane)
+        fresh.start()
+        _shared_operators[:] = [fresh]
+    (operator,) = _shared_operators
+    request.node.stash.setdefault(_LOGS, []).append((operator, len(operator.log())))
+    yield operator
+    operator.resume()
+
+
+@pytest.fixture
+def start_operator(request, plane, kubelets, observer):
+    """Starts operators of the test's own: takes what `Operator` takes after the control plane."""
+    with ExitStack() as stack:
+
+        def start(*arguments, **options):
+            operator = Operator(plane, *arguments, **options)
+            request.node.stash.setdefault(_LOGS, []).append((operator, 0))
+            return stack.enter_context(operator)
+
+        yield start
+
+
+@pytest.fixture
+def given(api, observer):
+    """Creates objects and lets their events go out to every watcher, before what a test does next."""
+
+    def given(*bodies):
+        created = api.create_all(bodies)
+        observer.catch_up()
+        return created
+
+    return given
