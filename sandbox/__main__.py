@@ -9,6 +9,7 @@ import typer
 
 from sandbox.binaries import binaries
 from sandbox.client import Api
+from sandbox.demo import run_demo
 from sandbox.kubelets import STARTED, Kubelets
 from sandbox.processes import SandboxError
 
@@ -20,6 +21,14 @@ def build() -> None:
     """Build the control plane's programs if they are missing, and say where they are."""
     for name, path in binaries().items():
         print(f"{name:24} {path}")
+
+
+@app.command()
+def demo(
+    keep: Annotated[bool, typer.Option("--keep", help="Keep the cluster until Ctrl-C.")] = False,
+) -> None:
+    """Run the examples on a real control plane with simulated nodes."""
+    run_demo(keep)
 
 
 @app.command()

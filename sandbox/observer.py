@@ -14,7 +14,7 @@ from sandbox import fit
 from sandbox.client import Api, Body
 from sandbox.watching import Watch
 
-_ENDPOINT_LISTS = {
+ENDPOINT_LISTS = {
     "Renderer": "replicas",
     "EdgeService": "replicas",
     "VRFleet": "servers",
@@ -58,7 +58,7 @@ class Observer:
         self._changes: list[_Change] = []
 
     def __enter__(self) -> Self:
-        kinds = ("Node", "Pod", "VRUser", *_ENDPOINT_LISTS)
+        kinds = ("Node", "Pod", "VRUser", *ENDPOINT_LISTS)
         self._watches = [Watch(self._api, kind, partial(self._record, kind)) for kind in kinds]
         return self
 
@@ -117,7 +117,7 @@ def _pod(body: Body) -> _Pod | None:
 def _endpoints(kind: str, body: Body) -> _Endpoints:
     """The pods that a status sends clients to: those with an address, unless marked unready."""
     status = body.get("status", {})
-    entries = [status] if kind == "VRUser" else status.get(_ENDPOINT_LISTS[kind]) or ()
+    entries = [status] if kind == "VRUser" else status.get(ENDPOINT_LISTS[kind]) or ()
     return frozenset(
         f"{body['metadata']['namespace']}/{entry['podName']}"
         for entry in entries

@@ -114,7 +114,7 @@ def start_operator(request, plane, kubelets, observer):
 
 @pytest.fixture
 def given(api, observer):
-    """Creates objects and lets their events go out to every watcher, before what a test does next."""
+    """Creates objects, and lets their events go out to the watchers before the test goes on."""
 
     def given(*bodies):
         created = api.create_all(bodies)
