@@ -1,0 +1,107 @@
+"""Random changes for the annealer to judge."""
+
+from edgeplace._shared.compiled import Stream, below, step, uniform
+from edgeplace.vr._fleet import CUT_OFF
+from edgeplace.vr._state import CLOUD, Groups, Proposal, Rules, State, World
+
+
+@step
+def propose(world: World, rules: Rules, state: State, change: Proposal, random: Stream) -> int:
+    """Fills `change`, and returns how many users it concerns."""
+    user = below(random, len(state.server))
+    if state.guests[CLOUD] and uniform(random) < 0.05:
+        user = _next_guest(state, CLOUD)
+    here, there = state.server[user], _destination(world, rules, state, user, random)
+    kind = uniform(random)
+    if kind < 0.02 and here != CLOUD and there != CLOUD and here != there:
+        return _migration(world, state, change, user, there, kind < 0.01)
+    _offer(world, state, change, 0, user, there, random)
+    if kind < 0.3 or not state.guests[there]:
+        return 1
+    other = _next_guest(state, there)
+    if other == user:
+        return 1
+    if kind > 0.95:
+        here = there
+    elif kind > 0.92:
+        here = CLOUD
+    elif kind > 0.85 or not _usable(world, rules, other, here):
+        here = _any(rules.reach, other, random)
+    _offer(world, state, change, 1, other, here, random)
+    return 2
+
+
+@step
+def _destination(world: World, rules: Rules, state: State, user: int, random: Stream) -> int:
+    kind = uniform(random)
+    if kind < 0.03:
+        return CLOUD
+    if kind < 0.13:
+        return int(state.server[user])
+    if kind < 0.3:
+        mate = _any(world.members, world.game[user], random)
+        server = world.home[user] if kind < 0.15 else state.server[mate]
+        if server != CLOUD and _usable(world, rules, user, server):
+            return int(server)
+    return _any(rules.reach, user, random)
+
+
+@step
+def _offer(
+    world: World, state: State, change: Proposal, index: int, user: int, server: int, random: Stream
+) -> None:
+    """A seat on `server`, mostly at the level that the user has."""
+    lowest, levels = world.min_level[user], len(world.cost) - 1
+    level, kind = max(state.level[user], lowest), uniform(random)
+    if server == state.server[user]:
+        kind *= 0.3
+    if kind < 0.05:
+        level = lowest + int(kind * 20 * (levels - lowest))
+    elif kind < 0.3:
+        down = level == levels - 1 or (kind < 0.175 and level > lowest)
+        level = max(level - 1, lowest) if down else level + 1
+    change.user[index], change.server[index] = user, server
+    change.level[index] = -1 if server == CLOUD else level
+
+
+@step
+def _migration(
+    world: World, state: State, change: Proposal, user: int, there: int, whole: bool
+) -> int:
+    """Sends a server's users, or those of one game, there at once. Who cannot follow leaves."""
+    here = state.server[user]
+    if state.guests[there] and whole and state.used[here] + state.used[there] > world.room[there]:
+        return 0
+    free, count, guest = world.room[there] - state.used[there], 0, user
+    for _ in range(state.guests[here]):
+        if whole or world.game[guest] == world.game[user]:
+            level = state.level[guest]
+            while level > world.min_level[guest] and world.cost[level] > free:
+                level -= 1
+            follows = world.delay[guest, there] < CUT_OFF and world.cost[level] <= free
+            free -= world.cost[level] * follows
+            change.user[count], change.server[count] = guest, there if follows else CLOUD
+            change.level[count] = level if follows else -1
+            count += 1
+        guest = state.following[guest]
+    return count
+
+
+@step
+def _usable(world: World, rules: Rules, user: int, server: int) -> bool:
+    return bool(
+        server == CLOUD or (rules.available[server] and world.delay[user, server] < CUT_OFF)
+    )
+
+
+@step
+def _any(groups: Groups, group: int, random: Stream) -> int:
+    """A random item of a group, or -1."""
+    start, size = groups.start[group], groups.start[group + 1] - groups.start[group]
+    return int(groups.items[start + below(random, size)]) if size else -1
+
+
+@step
+def _next_guest(state: State, server: int) -> int:
+    guest = state.first[server] = state.following[state.first[server]]
+    return int(guest)
