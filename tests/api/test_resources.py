@@ -77,6 +77,7 @@ def test_whatever_is_accepted_can_be_parsed_and_nothing_crashes():
             'resources.request: unknown field; did you mean "requests',
         ),
         ({"env": [{"name": "A", "value": 1}]}, "env[0].value: must be a string, not 1; put it in"),
+        ({"ports": [{"hostPort": 80}]}, "ports[0].containerPort: is required"),
         ({"args": "-v"}, 'args: must be a list, not "-v"'),
     ],
 )

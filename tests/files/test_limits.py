@@ -58,7 +58,7 @@ def test_oversized_input_is_refused_in_half_a_gibibyte(tmp_path):
         expected[f"{number}.yaml"] = message
     with (tmp_path / "large.yaml").open("wb") as large:
         large.truncate(MAX_FILE_BYTES * 8)
-    expected["large.yaml"] = "larger than 128 MiB"
+    expected["large.yaml"] = "larger than 256 MiB"
 
     command = [sys.executable, "-c", CAPPED_READER, *expected]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)

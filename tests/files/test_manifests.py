@@ -208,6 +208,8 @@ def test_such_a_site_as_a_key_is_renamed_as_by_kubectl_with_a_warning():
         (SESSION.replace("500m", "500 m"), 'requests.cpu: "500 m" is not a quantity'),
         (SESSION + "status: {node: 7}\n", f"{ABOUT}status.node: must be a string"),
         (NODE + "status: {allocatable: {memory: 8GB}}", "Node edge-1: status.allocatable.memory: "),
+        (NODE + "spec: {taints: [{key: a}]}", "Node edge-1: spec.taints[0].effect: is required"),
+        (NODE + "spec: {taints: [{key: a, efect: NoExecute}]}", 'did you mean "effect"?'),
         (NODE.replace("}", ", labels: {edgeplace.dev/latitude: '-37.8'}}"), "as in 37.81S"),
     ],
     ids=itertools.count(),

@@ -22,6 +22,17 @@ from edgeplace_operator.api.errors import (
 from edgeplace_operator.api.quantity import parse_milli
 
 TABLE_FILE = "core_fields.json"
+# What placement reads, and the API server insists on.
+_REQUIRED = {
+    "ContainerPort": ("containerPort",),
+    "LabelSelectorRequirement": ("key", "operator"),
+    "NodeAddress": ("type", "address"),
+    "NodeCondition": ("type", "status"),
+    "NodeSelectorRequirement": ("key", "operator"),
+    "PodAffinityTerm": ("topologyKey",),
+    "PodCondition": ("type", "status"),
+    "Taint": ("key", "effect"),
+}
 
 _Place = tuple[str | int, ...]
 
@@ -33,7 +44,7 @@ class UnknownField(InvalidResource):
 def unknown_template_fields(
     template: Mapping[str, Any], at: str = "spec.template"
 ) -> list[InvalidResource]:
-    """The fields of a pod template that do not exist, or whose value has the wrong type."""
+    """The fields of a pod template that do not exist, have the wrong type, or are missing."""
     return check_fields(template, "PodTemplateSpec", at)
 
 
@@ -97,6 +108,9 @@ def _check_mapping(
                 problems.append(UnknownField(field_path(*place, key), problem))
         elif item is not None and not (wanted == "string" and type(item) is str):
             _check(item, wanted, (*place, key), problems)
+    for key in _REQUIRED.get(expected, ()):
+        if mapping.get(key) is None:
+            problems.append(InvalidResource(field_path(*place, key), "is required"))
 
 
 def _quantity_problem(value: Any) -> str | None:

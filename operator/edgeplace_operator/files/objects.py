@@ -92,4 +92,4 @@ def _check_core(body: Body, kind: _CoreKind) -> tuple[list[InvalidResource], lis
     for found in check_fields(body | {"metadata": None}, body["kind"]):
         # The object may come from a cluster that is newer than our table of fields.
         (warnings if isinstance(found, UnknownField) else errors).append(found)
-    return errors, warnings
+    return (warnings + errors, []) if errors else ([], warnings)

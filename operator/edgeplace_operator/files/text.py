@@ -8,7 +8,7 @@ from pathlib import Path
 from edgeplace_operator.api.errors import printable
 
 STDIN = "-"
-MAX_FILE_BYTES = 128 * 2**20
+MAX_FILE_BYTES = 256 * 2**20
 
 _CHUNK = 2**20
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16.
