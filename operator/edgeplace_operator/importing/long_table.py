@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import dropwhile
 
 from edgeplace_operator.importing.columns import (
     TITLE_ROWS,
@@ -12,15 +13,18 @@ from edgeplace_operator.importing.columns import (
     unit_of,
 )
 from edgeplace_operator.importing.findings import Findings, Reading, Unreadable, quoted
-from edgeplace_operator.importing.numbers import Numbers, is_number, is_value
+from edgeplace_operator.importing.numbers import Numbers, is_value
 from edgeplace_operator.importing.options import Options
 from edgeplace_operator.importing.references import References
 from edgeplace_operator.importing.table import Row, Table
 
 _KINDS = "site node host server region zone city location"
 _SUFFIXES = f"- {_KINDS} name id"
-_FROM = [*names("from source src origin sender", _SUFFIXES), *names(_KINDS + " -", "a 1")]
-_TO = [*names("to destination dest dst target receiver", _SUFFIXES), *names(_KINDS + " -", "b 2")]
+_FROM = names("from source src origin sender", _SUFFIXES)
+_TO = names("to destination dest dst target receiver", _SUFFIXES)
+# These may also be the sites of a matrix, so they count only beside a column of round trips.
+_ONE_END = [*names(_KINDS, "a 1"), "a"]
+_OTHER_END = [*names(_KINDS, "b 2"), "b"]
 _TIMES = "rtt roundtrip roundtriptime latency ping delay"
 _AVERAGES = "median p50 avg average mean"
 RTT_NAMES = [
@@ -36,21 +40,21 @@ _LOSS = Column("", names("- packet", "loss", "ratio - percent pct"))
 
 def find_long_header(table: Table, options: Options) -> Row | None:
     """The header, if this is a long table. One without a header gets one: `1`, `2`, `3`..."""
-    source, target, _ = columns = _columns(options)
+    columns = _columns(options)
     if header := find_header(table, *columns):
         return header
     if any(column.chosen for column in columns):
         return _header_for_flags(table, columns)
-    if header := find_header(table, source, target):
-        # A matrix can have sites called A and B; in a long table no row starts with a heading.
-        starts = {row.cells[0] for row in table.rows if row.line > header.line}
-        if starts.isdisjoint(header.cells) and not all(map(is_number, header.cells)):
-            return header
-    return _numbered_header(table) if all(map(_is_two_names_and_a_value, table.rows)) else None
+    if header := find_header(table, Column("", _FROM), Column("", _TO)):
+        return header
+    rows = list(dropwhile(lambda row: len(row.cells) == 1, table.rows))  # Titles.
+    if rows and all(map(_is_two_names_and_a_value, rows)):
+        return _numbered_header(table)._replace(line=rows[0].line - 1)
+    return None
 
 
 def read_long_table(table: Table, header: Row, options: Options, findings: Findings) -> None:
-    if header.line == 0:
+    if header not in table.rows[:TITLE_ROWS]:
         options = replace(
             options,
             from_column=options.from_column or "1",
@@ -100,8 +104,8 @@ def _loss_ratio(numbers: Numbers, row: Row, header: Row, column: int | None) -> 
 
 def _columns(options: Options) -> tuple[Column, Column, Column]:
     return (
-        Column("--from-column", _FROM, options.from_column),
-        Column("--to-column", _TO, options.to_column),
+        Column("--from-column", _FROM + _ONE_END, options.from_column),
+        Column("--to-column", _TO + _OTHER_END, options.to_column),
         Column("--rtt-column", RTT_NAMES, options.rtt_column),
     )
 

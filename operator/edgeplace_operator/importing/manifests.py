@@ -75,7 +75,7 @@ def _network(findings: Findings, names: _Names) -> str:
 
 
 def _joined(links: list[Link], directed: bool) -> Iterator[Link]:
-    """One link for each pair: the quickest. Parallel edges that are as quick add their bandwidth."""
+    """One link for each pair: the quickest. Equally quick edges add their bandwidth."""
     pairs: dict[frozenset[Place], list[Link]] = defaultdict(list)
     for link in links:
         if link.ends[0] is not link.ends[1]:

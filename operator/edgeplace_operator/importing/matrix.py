@@ -55,7 +55,7 @@ def _named_on_both_sides(rows: list[Row], options: Options) -> _Grid | None:
         shared = len(starts.intersection(map(fold, above)) - {""})
         if shared < 2 or 2 * shared <= min(len(above), len(starts)):
             continue
-        body = [Row(row.line, row.cells[margin + 1 :]) for row in body]
+        body = [row.without(margin + 1) for row in body]
         grid = _Grid(body, Row(header.line, above), beside, corner)
         if all(map(is_value, above)) and not options.headers and not _numbers_are_names(grid):
             return None
@@ -93,7 +93,7 @@ def _named_on_one_side_at_most(rows: list[Row], options: Options) -> _Grid:
                 first.line,
             )
         beside = [row.cells[0] for row in rows]
-        grid = _Grid([Row(row.line, row.cells[1:]) for row in rows], beside=beside)
+        grid = _Grid([row.without(1) for row in rows], beside=beside)
     elif options.headers or not any(is_number(cell) or not cell for cell in first.cells):
         grid = _Grid(rest, above=first)
     else:
@@ -126,13 +126,19 @@ def _indent(row: Row) -> int:
 
 
 def _check_widths(rows: list[Row], width: int) -> None:
+    """A cell too many or too few shifts those after it. Only a lower triangle may be ragged."""
+    triangle = any(
+        all(len(row.cells) + row.blanks == at + diagonal for at, row in enumerate(rows))
+        for diagonal in (0, 1)
+    )
     for row in rows:
         if len(row.cells) > width:
-            raise Unreadable(
-                f"{len(row.cells)} values for {width} sites; "
-                "put quotes around a number that holds a comma",
-                row.line,
-            )
+            fix = "put quotes around a number that holds a comma"
+        elif len(row.cells) + row.blanks < width and not triangle:
+            fix = "write N/A for one that is unknown"
+        else:
+            continue
+        raise Unreadable(f"{len(row.cells)} values for {width} sites; {fix}", row.line)
 
 
 def _check_diagonal(rows: list[Row], values: list[list[float | None]]) -> None:

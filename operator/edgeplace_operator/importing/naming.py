@@ -60,7 +60,7 @@ def fold(text: str) -> str:
 
 def site_name(label: str) -> str:
     """The nearest valid label value. Letter case stays, since it must match the nodes' labels."""
-    letters = unicodedata.normalize("NFKD", label.translate(_LETTERS))
+    letters = unicodedata.normalize("NFKD", label[:1000].translate(_LETTERS))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     name = re.sub(r"[._-]*[^A-Za-z0-9._-][^A-Za-z0-9]*", "-", plain).strip("._-")
     if not name or any(letter.isalpha() and not letter.isascii() for letter in plain):
@@ -84,7 +84,7 @@ def site_names(places: list[Place]) -> dict[Place, str]:
         else:
             numbered[name] = count(2)
         names[place] = name
-    return names
+    return {place: names[place] for place in places}
 
 
 def short_hash(text: str) -> str:

@@ -47,6 +47,9 @@ class Numbers:
         self._unit = options.unit or unit or "ms"
         self._trips = 2 if options.one_way else 1
         self._unknown = _UNKNOWN | {fold(text) for text in options.unknown}
+        self._unknown_values = {
+            float(text) for text in options.unknown if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", text)
+        }
         if options.decimal:
             self._decimal_mark: str | None = _MARKS[options.decimal]
         else:
@@ -91,8 +94,8 @@ class Numbers:
                 f"if it means 'not measured', pass --unknown={quoted(cell)}",
                 line,
             )
-        value = float(digits + (match["exponent"] or ""))
-        return value if match["sign"] in "+" else -value, match["unit"]
+        value = float(digits + (match["exponent"] or "")) * (1 if match["sign"] in "+" else -1)
+        return None if value in self._unknown_values else (value, match["unit"])
 
     def _plain_digits(self, digits: str, line: int | None) -> str | None:
         if _THREE_DECIMALS_OR_THOUSANDS.fullmatch(digits):

@@ -12,10 +12,12 @@ from edgeplace_operator.importing.findings import Unreadable
 # Commas come last: beside any of the others they are decimal marks.
 _DELIMITERS = "\t;|,"
 _LINES_SAMPLED = 200
+_MOST_LINES = 2_000_000
+_MOST_CELLS = 10_000_000
 _EXCEL_HINT = re.compile(r'"?sep=([^\w\n"])"?\W*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:ms|us|µs)(?!\S))?)')
-_RULE = re.compile(r"[:+]?[-=]{3,}[-=+:]*")
+_RULE = re.compile(r"[:+]?[-=]{3}[-=+:]*")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 
@@ -23,9 +25,14 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     """Trimmed, and without the empty ones at the end."""
+    blanks: int = 0
+    """How many empty ones there were at the end."""
 
     def cell(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+    def without(self, columns: int) -> "Row":
+        return self._replace(cells=self.cells[columns:])
 
     @property
     def is_comment(self) -> bool:
@@ -39,19 +46,23 @@ class Table(NamedTuple):
 
 def split_table(text: str) -> Table:
     """Leaves out blank rows and ruled lines; each row keeps its line number."""
+    if max(text.count("\n"), text.count("\r")) > _MOST_LINES:
+        raise Unreadable(f"there are more lines than the limit of {_MOST_LINES:,}")
     text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     lines = list(io.StringIO(text, newline=None))
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[0])):
         delimiter, lines[0] = hint[1], "\n"
     else:
         delimiter = _find_delimiter(lines)
+    if text.count(delimiter) > _MOST_CELLS:
+        raise Unreadable(f"there are more cells than the limit of {_MOST_CELLS:,}")
     rows = []
     for line, raw in _split_words(lines) if delimiter == " " else _split_cells(lines, delimiter):
         cells = [cell.strip() for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
         if not all(not cell or _RULE.fullmatch(cell) for cell in cells):
-            rows.append(Row(line, cells))
+            rows.append(Row(line, cells, len(raw) - len(cells)))
     if not rows:
         raise Unreadable("the file is empty")
     return Table(rows, delimiter)

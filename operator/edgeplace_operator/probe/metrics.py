@@ -48,7 +48,7 @@ class PairCollector(Collector):
 
     def collect(self) -> Iterable[Metric]:
         rtt = _gauge("rtt_seconds", "Median round trip to a site; absent while it is unreachable.")
-        jitter = _gauge("jitter_seconds", "Median difference between successive round trips.")
+        jitter = _gauge("jitter_seconds", "Median distance of a round trip from the median.")
         loss = _gauge("loss_ratio", "Share of recent echoes that were lost; 1 is unreachable.")
         age = _gauge("measurement_age_seconds", "Time since a site last answered an echo.")
         for from_site, to_site, figures, age_seconds in self._read():

@@ -1,7 +1,6 @@
 """From single echoes to figures that can be trusted. Lengths are counted in echoes."""
 
 from collections import deque
-from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -65,9 +64,10 @@ class Window:
         if len(replies) < _FEWEST_REPLIES:
             return None
         latest = replies[-_RTT_WINDOW:]
+        typical = median(latest)
         return Figures(
-            rtt_ms=median(latest),
-            jitter_ms=median(abs(after - before) for before, after in pairwise(latest)),
+            rtt_ms=typical,
+            jitter_ms=median(abs(rtt - typical) for rtt in latest),
             loss_ratio=1 - len(replies) / len(self._echoes),
         )
 

@@ -1,0 +1,132 @@
+"""The echo port and its client, over real sockets on loopback."""
+
+import asyncio
+import random
+import tracemalloc
+from contextlib import closing
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edgeplace_operator.probe import packet
+from edgeplace_operator.probe.endpoint import Endpoint
+from edgeplace_operator.probe.limiter import SourceLimiter
+from edgeplace_operator.probe.pinger import Pinger
+from edgeplace_operator.probe.responder import Responder
+from tests.probe.loopback import PATIENCE, station
+
+TOKEN = bytes(range(16))
+REQUEST = bytes.fromhex("45444750 01 00 0000") + TOKEN  # As docs/measuring.md has it.
+REPLY = bytes.fromhex("45444750 01 01 0000") + TOKEN
+
+
+@pytest.fixture
+async def probe(request):
+    limiter = SourceLimiter(getattr(request, "param", 10_000))
+    with closing(Responder(Endpoint("127.0.0.1", 0), limiter)) as responder:
+        yield Endpoint("127.0.0.1", responder.port)
+
+
+async def test_the_documented_request_gets_the_documented_reply(probe):
+    async with station() as client:
+        client.transport.sendto(REQUEST, probe)
+        assert await client.next() == (REPLY, probe)
+
+
+async def test_nothing_but_a_whole_request_is_answered(probe):
+    rng = random.Random(1)
+    malformed = [REPLY, REQUEST + b"\0", REQUEST * 50, *(REQUEST[:size] for size in range(1, 24))]
+    malformed += [REQUEST[:at] + b"\x07" + REQUEST[at + 1 :] for at in range(8)]
+    malformed += [rng.randbytes(rng.choice([1, 24, 1400])) for _ in range(100)]
+    async with station() as client:
+        for datagram in malformed:
+            token = rng.randbytes(16)
+            client.transport.sendto(datagram, probe)
+            client.transport.sendto(packet.request(token), probe)
+            assert (await client.next())[0] == REPLY[:8] + token
+
+
+@given(st.sampled_from([b"", b"EDGP", REQUEST[:8], REPLY[:8]]), st.binary(min_size=14, max_size=24))
+def test_a_reply_is_no_larger_than_its_request_and_is_never_answered(start, rest):
+    datagram = start + rest
+    reply = packet.reply_to(datagram)
+    assert (reply is not None) == (len(datagram) == 24 and datagram[:8] == REQUEST[:8])
+    if reply:
+        assert len(reply) == len(datagram)
+        assert packet.reply_to(reply) is None
+        assert packet.token_of_reply(datagram) is None
+
+
+@pytest.mark.parametrize("probe", [0.01], indirect=True)
+async def test_a_source_over_its_limit_is_ignored_and_others_are_not(probe):
+    async with station() as greedy, station(host="127.0.0.2") as modest:
+        for _ in range(20):
+            greedy.transport.sendto(REQUEST, probe)
+        modest.transport.sendto(REQUEST, probe)
+        await greedy.next()
+        await modest.next()
+        assert greedy.received.empty()
+
+
+def test_the_limit_is_a_rate_with_a_short_burst():
+    limiter = SourceLimiter(per_second=10)
+    allowed = sum(limiter.allows("192.0.2.1", tick / 1000) for tick in range(10_000))
+    assert allowed == pytest.approx(10 * 10 + 20, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("2001:db8::1", "2001:db8::ffff"), ("192.0.2.1", "::ffff:192.0.2.1")]
+)
+def test_one_subscriber_has_one_allowance(first, second):
+    limiter = SourceLimiter(per_second=0.01)
+    assert limiter.allows(first, 0)
+    assert not limiter.allows(second, 0)
+
+
+def test_many_sources_take_no_memory_and_reset_no_limit():
+    limiter = SourceLimiter(per_second=0.01)
+    limiter.allows("192.0.2.1", 0)
+    tracemalloc.start()
+    for number in range(20_000):
+        limiter.allows(f"10.0.{number >> 8}.{number & 255}", 0)
+    grown, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert grown < 50_000
+    assert not limiter.allows("192.0.2.1", 0)
+
+
+async def test_a_forged_or_repeated_reply_cannot_lower_a_measurement():
+    with closing(Pinger(PATIENCE)) as pinger:
+        async with station(delay=0) as target, station() as stranger:
+            await pinger.echo(target.endpoint)
+            earlier, _ = await target.next()
+            target.delay = 0.2
+            echo = asyncio.create_task(pinger.echo(target.endpoint))
+            request, sender = await target.next()
+            stranger.transport.sendto(packet.reply_to(request), sender)
+            for forged in (packet.reply_to(earlier), REPLY, request, b"\0"):
+                target.transport.sendto(forged, sender)
+            assert await echo >= 199
+
+
+async def test_a_late_reply_counts_for_no_later_echo():
+    with closing(Pinger(0.05)) as pinger:
+        async with station() as target:
+            assert await pinger.echo(target.endpoint) is None
+            late, sender = await target.next()
+            echo = asyncio.create_task(pinger.echo(target.endpoint))
+            await target.next()
+            target.transport.sendto(packet.reply_to(late), sender)
+            assert await echo is None
+
+
+@pytest.mark.parametrize("text", ["edge.example.com:9770", "192.0.2.1:1", "[2001:db8::1]:65535"])
+def test_an_endpoint_is_written_as_it_is_read(text):
+    assert str(Endpoint.parse(text)) == text
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "224.0.0.1", "ff02::1", "::ffff:224.0.0.1"])
+async def test_only_one_host_can_be_a_target(host):
+    with pytest.raises(OSError, match="not the address of one host"):
+        await Endpoint(host, 9770).resolve()
