@@ -1,7 +1,8 @@
 """What each node has left, as arrays over the nodes in name order."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Self
 
@@ -64,22 +65,25 @@ class Capacity:
     ports: list[frozenset[HostPort]]
     in_use: Flags
     """Nodes that run something of ours, and so cost nothing more to use."""
+    passing: dict[str, Floats]
+    """What game sessions hold, and will give back by themselves."""
 
     @classmethod
     def empty(cls, table: NodeTable) -> Self:
         """With no row filled in."""
-        return cls(table, {}, [frozenset()] * len(table), np.zeros(len(table), dtype=np.bool_))
+        return cls(table, {}, [frozenset()] * len(table), np.zeros(len(table), dtype=np.bool_), {})
 
     def copy(self) -> Self:
         free = {name: column.copy() for name, column in self.free.items()}
-        return replace(self, free=free, ports=self.ports.copy(), in_use=self.in_use.copy())
+        passing = {name: column.copy() for name, column in self.passing.items()}
+        return type(self)(self.table, free, self.ports.copy(), self.in_use.copy(), passing)
 
     def column(self, resource: str) -> Floats:
         if resource not in self.free:
             self.free[resource] = np.zeros(len(self.table))
         return self.free[resource]
 
-    def recount(self, index: int, tenants: Iterable[Needs]) -> None:
+    def recount(self, index: int, tenants: Iterable[Needs], passing: Iterable[Needs] = ()) -> None:
         """Sets one node's row from what is on it."""
         node = self.table.nodes[index]
         left = dict(node.allocatable)
@@ -92,6 +96,14 @@ class Capacity:
         for name, amount in left.items():
             self.column(name)[index] = max(-_MOST, min(amount, _MOST))
         self._set_ports(index, frozenset(ports))
+        held: Counter[str] = Counter()
+        for needs in passing:
+            held.update(needs.requests)
+            held.update(_range_of(port.protocol) for port in needs.host_ports)
+        for name in held.keys() - self.passing.keys():
+            self.passing[name] = np.zeros(len(self.table))
+        for name, column in self.passing.items():
+            column[index] = min(held[name], _MOST)
 
     def take(self, index: int, needs: Needs) -> None:
         for name, amount in demand_of(needs).items():
@@ -123,6 +135,15 @@ class Capacity:
         for short in self.shortages(needs).values():
             room &= ~short
         return room
+
+    def shortfall(self, needs: Needs) -> Floats:
+        """The largest share of a request that each node lacks; `inf` if ending sessions won't do."""
+        worst = np.zeros(len(self.table))
+        for name, amount in demand_of(needs).items():
+            lacking = amount - self.column(name)
+            hopeless = lacking > self.passing.get(name, 0)
+            worst = np.maximum(worst, np.where(hopeless, np.inf, lacking / amount))
+        return worst
 
     def accepts(self, index: int, needs: Needs) -> bool:
         """Whether one node has the room, and no rule forbids it."""

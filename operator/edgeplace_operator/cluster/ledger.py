@@ -6,6 +6,8 @@ It counts every scheduler's pods, and ours from the moment that they are planned
 from collections import defaultdict
 
 from edgeplace_operator.cluster.capacity import Capacity, NodeTable
+from edgeplace_operator.cluster.needs import Needs
+from edgeplace_operator.cluster.rules import Verdict
 from edgeplace_operator.cluster.nodes import Node
 from edgeplace_operator.cluster.pods import Key, Pod
 
@@ -17,6 +19,8 @@ class Ledger:
         """Pods with a required anti-affinity."""
         self.reserving: dict[Key, Pod] = {}
         """Pods with bandwidth on links."""
+        self.departures: list[Pod] = []
+        """Pods that have given room back, as they were. Whoever acts on them empties the list."""
         self._tenants: dict[str, dict[Key, Pod]] = defaultdict(dict)
         self._places: dict[Key, str] = {}
         self._capacity: Capacity | None = None
@@ -30,8 +34,7 @@ class Ledger:
         del self.nodes[name]
         self._capacity = None
 
-    def put_pod(self, pod: Pod) -> bool:
-        """Returns whether this freed anything."""
+    def put_pod(self, pod: Pod) -> None:
         place = None if pod.finished else pod.place
         before = self._remove(pod.key)
         if place:
@@ -42,14 +45,27 @@ class Ledger:
                 self.repelling[pod.key] = pod
             if pod.role and pod.role.bandwidth:
                 self.reserving[pod.key] = pod
-        return before is not None and (
-            before.place != place
-            or any(pod.needs.requests.get(name, 0) < n for name, n in before.needs.requests.items())
-        )
+        if before and (before.place != place or _has_shrunk(before.needs, pod.needs)):
+            self.departures.append(before)
 
-    def drop_pod(self, key: Key) -> bool:
-        """Returns whether this freed anything."""
-        return self._remove(key) is not None
+    def drop_pod(self, key: Key) -> None:
+        if before := self._remove(key):
+            self.departures.append(before)
+
+    def still_fits(self, pod: Pod) -> bool:
+        """Whether a pod that is counted on its node, but not yet bound, may be bound there."""
+        capacity = self.capacity()
+        index = capacity.table.index.get(pod.place or "")
+        if index is None or pod.needs.foreign_rule:
+            return False
+        others = (other for other in self.tenants(pod.place or "") if other.key != pod.key)
+        taken = (port for other in others for port in other.needs.host_ports)
+        offered = capacity.table.nodes[index].allocatable
+        return (
+            capacity.table.verdicts(pod.needs.rules)[index] == Verdict.OPEN
+            and all(n in offered and capacity.free[n][index] >= 0 for n in pod.needs.requests)
+            and not any(port.clashes(own) for port in taken for own in pod.needs.host_ports)
+        )
 
     def tenants(self, node: str) -> list[Pod]:
         return list(self._tenants.get(node, {}).values())
@@ -61,7 +77,8 @@ class Ledger:
             self._outdated = set(self.nodes)
         for name in self._outdated & self.nodes.keys():
             index, tenants = self._capacity.table.index[name], self.tenants(name)
-            self._capacity.recount(index, (pod.needs for pod in tenants))
+            matches = (p.needs for p in tenants if p.role and p.role.owner.kind == "GameSession")
+            self._capacity.recount(index, (pod.needs for pod in tenants), matches)
             self._capacity.in_use[index] = any(pod.role or pod.ours_to_bind for pod in tenants)
         self._outdated.clear()
         return self._capacity
@@ -77,3 +94,9 @@ class Ledger:
         if not self._tenants[place]:
             del self._tenants[place]
         return pod
+
+
+def _has_shrunk(before: Needs, after: Needs) -> bool:
+    return not before.host_ports <= after.host_ports or any(
+        after.requests.get(name, 0) < amount for name, amount in before.requests.items()
+    )

@@ -97,6 +97,8 @@ class Pod:
     """Whether the kubelet turned it away without starting it."""
     unschedulable: str | None
     """The message of a scheduler that found no node."""
+    started: bool
+    """Whether a container of it has ever run."""
     role: Role | None
     request: Request | None
     imagined: bool = False
@@ -109,6 +111,11 @@ class Pod:
     @property
     def finished(self) -> bool:
         return self.phase in ("Succeeded", "Failed")
+
+    @property
+    def serving(self) -> bool:
+        """Whether clients may be pointed at it."""
+        return self.ready or self.imagined
 
     @property
     def place(self) -> str | None:
@@ -149,6 +156,7 @@ def parse_pod(body: Body) -> Pod:
         unschedulable=(
             scheduled.get("message", "") if scheduled.get("reason") == "Unschedulable" else None
         ),
+        started=phase in ("Running", "Succeeded") or _has_run(status),
         role=role,
         request=_request(spec, annotations) if waits else None,
     )
@@ -161,6 +169,11 @@ def is_pinned(annotations: dict[str, str]) -> bool:
 def _request(spec: Body, annotations: dict[str, str]) -> Request:
     priority = int(spec.get("priority") or 0)
     return Request(annotations.get(names.CLIENTS), annotations.get(names.MAX_LATENCY), priority)
+
+
+def _has_run(status: Body) -> bool:
+    states = (container.get("state") or {} for container in status.get("containerStatuses") or ())
+    return any("running" in state or state.get("terminated", {}).get("startedAt") for state in states)
 
 
 def _failure(status: Body) -> str | None:

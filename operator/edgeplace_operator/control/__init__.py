@@ -1,0 +1,1 @@
+"""The running operator: watches, cycles, writes and leadership."""

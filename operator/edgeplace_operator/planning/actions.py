@@ -1,0 +1,121 @@
+"""A plan, as data: what to write, and when to think again."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from edgeplace_operator.cluster.capacity import Flags
+from edgeplace_operator.cluster.needs import Needs
+from edgeplace_operator.cluster.pods import Key, MoveNote, Pod, Reservation
+from edgeplace_operator.cluster.resources import Body
+from edgeplace_operator.planning.blueprints import Blueprint
+
+
+@dataclass(frozen=True)
+class Start:
+    """A new pod. Its host ports are chosen last, when it enters the ledger."""
+
+    name: str
+    node: str
+    blueprint: Blueprint
+    handed_over: bool
+    """Whether kube-scheduler binds it, because it knows a rule that we do not."""
+    part: str = ""
+    seats: int = 0
+    bandwidth: Reservation | None = None
+    move: MoveNote | None = None
+
+
+@dataclass(frozen=True)
+class Create:
+    """What a `Start` becomes once its room is reserved."""
+
+    pod: Pod
+    body: Body
+    start: Start
+
+
+@dataclass(frozen=True)
+class Bind:
+    pod: Pod
+    node: str
+
+
+@dataclass(frozen=True)
+class Delete:
+    """Of a pod without clients, and only if it is still as we saw it."""
+
+    pod: Pod
+    force: bool = False
+    """For a pod that never started, on a node that cannot confirm that it is gone."""
+
+
+@dataclass(frozen=True)
+class Drain:
+    pod: Pod
+    reason: str
+
+
+@dataclass(frozen=True)
+class Evict:
+    pod: Pod
+
+
+@dataclass(frozen=True)
+class MarkUnschedulable:
+    pod: Pod
+    message: str
+
+
+@dataclass(frozen=True)
+class Expose:
+    """Creates a Service or, without a body, deletes it."""
+
+    name: str
+    body: Body | None
+
+
+Action = Start | Create | Bind | Delete | Drain | Evict | MarkUnschedulable | Expose
+
+
+class Event(NamedTuple):
+    reason: str
+    message: str
+    warning: bool = False
+    once: bool = False
+    """Whether the object gets only one Event with this reason."""
+
+
+class Want(NamedTuple):
+    """Room that would let waiting work be placed."""
+
+    nodes: Flags
+    needs: Needs
+
+
+class Hold(NamedTuple):
+    """Room that is kept, as it comes free, for work that has waited long."""
+
+    node: str
+    needs: Needs
+
+
+@dataclass
+class Outcome:
+    """The plan for one workload, or for one ordinary pod."""
+
+    key: Key
+    statuses: dict[Key, Body] = field(default_factory=dict)
+    """Its own, and a fleet's users'."""
+    actions: list[Action] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    wake_at: float = math.inf
+    want: Want | None = None
+    hold: Hold | None = None
+    moved: str | None = None
+    """The reason for a move that starts."""
+    waiting: str | None = None
+    """The reason why some of it is not placed."""
+
+    def wake(self, at: float) -> None:
+        self.wake_at = min(self.wake_at, at)

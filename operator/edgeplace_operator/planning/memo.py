@@ -1,0 +1,57 @@
+"""What is remembered of a workload between plans. Losing it costs time, never correctness."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+from edgeplace_operator.planning.blueprints import Admitted
+
+_LONGEST_BACKOFF = 300.0
+
+
+class Setback(NamedTuple):
+    """Something that failed, and when to try it again."""
+
+    message: str
+    retry_at: float
+    tries: int
+
+    @classmethod
+    def after(cls, before: Self | None, message: str, now: float, first_wait: float) -> Self:
+        tries = before.tries + 1 if before else 1
+        wait = min(first_wait * 2 ** min(tries - 1, 20), _LONGEST_BACKOFF)
+        return cls(message, now + wait, tries)
+
+
+@dataclass
+class Memo:
+    generation: int = 0
+    refused: Setback | None = None
+    """The API server would not create a pod."""
+    avoided: dict[str, Setback] = field(default_factory=dict)
+    """Nodes on which a pod did not start."""
+    blocked: dict[str, Setback] = field(default_factory=dict)
+    """Evictions by the pod's UID, and Services by name, that the API server refused."""
+    admitted: dict[str, Admitted] = field(default_factory=dict)
+    """By revision."""
+    noticed: dict[str, float] = field(default_factory=dict)
+    """When a pod, by UID, was first seen to be unschedulable, refused or without clients."""
+    waiting_since: float | None = None
+    notes: dict[str, Any] = field(default_factory=dict)
+    """For one planning module each. Values are replaced, never changed."""
+
+    def copy(self, generation: int) -> Self:
+        """For a plan to write in. A new spec gets a new try."""
+        same = generation == self.generation
+        return replace(
+            self,
+            generation=generation,
+            refused=self.refused if same else None,
+            avoided=dict(self.avoided) if same else {},
+            blocked=dict(self.blocked),
+            admitted=dict(self.admitted) if same else {},
+            noticed=dict(self.noticed),
+            notes=dict(self.notes),
+        )
+
+    def avoid(self, node: str, message: str, now: float, first_wait: float) -> None:
+        self.avoided[node] = Setback.after(self.avoided.get(node), message, now, first_wait)
