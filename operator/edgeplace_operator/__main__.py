@@ -1,0 +1,3 @@
+from edgeplace_operator.cli import main
+
+main()

@@ -1,0 +1,5 @@
+"""`edgeplace plan`."""
+
+
+def command() -> None:
+    """Place manifests without a cluster."""
