@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from edgeplace._shared.arrays import Flags, Floats, Ints
+from edgeplace._shared.units import whole_units
 from edgeplace.renderers._problem import Placement, Problem, Round
-from edgeplace.renderers._units import whole_units
 
 TIE = 1e-9
 """Costs that differ by less than this share are equal."""

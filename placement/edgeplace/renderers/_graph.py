@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from edgeplace._shared.arrays import Flags, Floats, Ints
+from edgeplace._shared.topology import estimate_node_rtt
 from edgeplace.renderers._costs import Costs
-from edgeplace.renderers._topology import estimate_node_rtt
 
 _NEIGHBOURS = 6
 _SHORTEST_LINK = 1e-9

@@ -11,7 +11,7 @@ import numpy as np
 
 from edgeplace._shared.arrays import Flags, Floats, Ints
 from edgeplace._shared.compiled import Stream, below, kernel, step, uniform
-from edgeplace.renderers._relaxation import Choices
+from edgeplace._shared.relaxation import Choices
 
 _WORK, _QUEUED = range(2)
 _COST, _BEST = range(2)

@@ -11,7 +11,7 @@ import numpy as np
 
 from edgeplace._shared.arrays import Floats, Ints
 from edgeplace._shared.compiled import Stream, below, kernel, step, uniform
-from edgeplace.renderers._relaxation import Choices
+from edgeplace._shared.relaxation import Choices
 
 _COST, _MISSED, _BEST_COST, _BEST_MISSED = range(4)
 _WORK, _LIFTED, _BANNED, _SPONSORED = range(4)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from edgeplace._shared.arrays import Flags, Floats, Ints, amounts, flags, integers
 from edgeplace._shared.outcomes import Outcome, ProblemError
-from edgeplace.renderers._topology import read_topology
+from edgeplace._shared.topology import read_topology
 
 
 @dataclass(frozen=True, init=False, eq=False)

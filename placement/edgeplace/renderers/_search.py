@@ -6,14 +6,14 @@ Budgets count inner-loop steps, and grow with the problem.
 
 import numpy as np
 
-from edgeplace._shared.arrays import Flags, Floats, Ints
-from edgeplace._shared.compiled import stream
+from edgeplace._shared.arrays import Flags, Floats
+from edgeplace._shared.compiled import Stream, stream
 from edgeplace._shared.options import Deadline
+from edgeplace._shared.relaxation import Relaxation, choices, relax, tighten
 from edgeplace.renderers._costs import TIE, Costs, Found
 from edgeplace.renderers._interchange import Interchange, improve, interchange
-from edgeplace.renderers._packing import packing, repack
+from edgeplace.renderers._limits import within_limits
 from edgeplace.renderers._problem import Placement
-from edgeplace.renderers._relaxation import Relaxation, choices, relax, tighten
 
 _SLICE = 10_000_000
 """Work between two looks at the clock."""
@@ -21,33 +21,24 @@ _BOUND_ROUNDS = 8
 _BOUND_STEPS = 50
 _KICK_SLICES = 24
 _KICKS_PER_NODE = 30
-_PACKING_STAGES = 20
 
 
 def search(costs: Costs, initial: Placement | None, seed: int, deadline: Deadline) -> Found:
-    solver = _Search(costs, seed, deadline)
-    best, bound = solver.without_limits(initial)
+    random = stream(seed)
+    best, bound = _Search(costs, random, deadline).without_limits(initial)
     if not costs.fits(best.assignment):
-        best, limited_bound = solver.with_limits(best, initial)
+        best, limited_bound = within_limits(costs, best, initial, random, deadline)
         bound = limited_bound if any(costs.shortfall(best)) else max(bound, limited_bound)
     best = costs.best(initial, best)
     proved = not any(costs.shortfall(best)) and bound >= costs.total(best) * (1 - TIE)
     return Found(best, bound, proved)
 
 
-def route(costs: Costs, initial: Ints | None, deadline: Deadline) -> Placement:
-    """Packs the points into replicas that are all kept."""
-    given = None if initial is None else costs.completed(costs.keep, initial)
-    start = costs.best(given, costs.completed(costs.keep))
-    budget = min(20_000 * len(costs.size), _SLICE)
-    return costs.best(start, _Search(costs, 0, deadline).pack(start, budget))
-
-
 class _Search:
     """Works on the points that can be served."""
 
-    def __init__(self, costs: Costs, seed: int, deadline: Deadline) -> None:
-        self._costs, self._deadline, self._random = costs, deadline, stream(seed)
+    def __init__(self, costs: Costs, random: Stream, deadline: Deadline) -> None:
+        self._costs, self._deadline, self._random = costs, deadline, random
         self._serving = costs.serving[costs.servable]
         self._size = costs.size[costs.servable]
         self._alone: Floats = (self._serving + costs.opening).min(axis=1)
@@ -73,52 +64,6 @@ class _Search:
                 core = worthwhile & self._could_improve(best, relaxed)
                 best = costs.best(best, self._routed(self._kick(core, best), initial))
         return best, costs.fixed + max(relaxed.bound, 0.0)
-
-    def with_limits(self, rough: Placement, initial: Placement | None) -> tuple[Placement, float]:
-        """The best feasible placement found, and a bound for those that serve as much."""
-        costs, usable = self._costs, np.isfinite(self._serving)
-        best = costs.best(initial, costs.completed(*rough))
-        # To price unserved load keeps the relaxation bounded when not all of it fits.
-        loaded = self._size > 0
-        dearest = (self._serving + costs.opening).max(axis=1, where=usable, initial=0.0)
-        rate = 2 * float(np.median(dearest[loaded] / self._size[loaded]))
-        ceiling = rate * self._size if any(costs.shortfall(best)) else np.full(len(loaded), np.inf)
-        ceiling[~loaded] = np.inf
-        nodes_of = choices(self._serving, usable)
-        relaxed = relax(nodes_of, costs.opening, self._size, costs.room, ceiling)
-        for _ in range(_BOUND_ROUNDS):
-            self._tighten(
-                relaxed, costs.total(best) - costs.fixed + rate * costs.shortfall(best)[0]
-            )
-
-        budget = min(150 * usable.size * len(usable), 12 * _SLICE)
-        likely = np.argsort(-relaxed.openness, kind="stable")
-        for extra in (0, 1):
-            is_open = np.zeros(len(likely), dtype=np.bool_)
-            is_open[likely[: round(relaxed.openness.sum()) + extra]] = True
-            best = costs.best(best, self.pack(costs.completed(is_open), budget // 4))
-        best = costs.best(best, self.pack(best, budget // 2))
-        return best, costs.fixed + max(relaxed.bound - rate * costs.shortfall(best)[0], 0.0)
-
-    def pack(self, start: Placement, budget: int) -> Placement:
-        """Anneals the assignment from the feasible `start`."""
-        costs = self._costs
-        if not len(self._size):
-            return start
-        nodes_of = choices(self._serving, np.isfinite(self._serving))
-        begin = start.assignment[costs.servable]
-        state = packing(nodes_of, self._serving, costs.opening, self._size, costs.room, begin)
-        typical = (costs.total(start) - costs.fixed) / len(self._size)
-        for heat in np.geomspace(0.3, 0.005, _PACKING_STAGES) * typical:
-            if self._deadline.passed():
-                break
-            repack(state, self._random, budget // _PACKING_STAGES + 1, heat)
-        assignment = np.full(len(costs.size), -1)
-        assignment[costs.servable] = np.where(state.best == len(costs.room), -1, state.best)
-        # A point without load is indifferent to the search, but is better off near its replica.
-        placement = costs.trimmed(assignment)
-        nearest = costs.nearest(placement.open, assignment)
-        return costs.trimmed(np.where(costs.size == 0, nearest, assignment))
 
     def _interchange(self, among: Flags) -> Interchange:
         points_of = choices(self._serving.T, among.T, cheapest_first=False)

@@ -63,7 +63,7 @@ def assign(
     if costs.fits(nearest):
         return _result(costs, "assign", Found(costs.trimmed(nearest), optimal=True), deadline)
 
-    from edgeplace.renderers._search import route
+    from edgeplace.renderers._limits import route
 
     return _result(costs, "assign", Found(route(costs, initial, deadline)), deadline)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgeplace._shared.arrays import Floats, Ints
 from edgeplace._shared.options import Deadline
-from edgeplace.renderers._relaxation import choices, relax, tighten
+from edgeplace._shared.relaxation import choices, relax, tighten
 from edgeplace.services._layout import Layout
 
 _ROUNDING = 1e-6

@@ -13,7 +13,7 @@ UNSERVED, REPLICAS, WORK, CHANGES = range(4)
 
 
 class Fleet(NamedTuple):
-    """Groups are sorted by service: those of `v` are `first_group[v]` up to `first_group[v + 1]`."""
+    """Groups are sorted by service: `v` has `first_group[v]` up to `first_group[v + 1]`."""
 
     first_group: Ints
     service: Ints
@@ -138,7 +138,7 @@ def _go_to_nearest(fleet: Fleet, groups: Ints) -> None:
 
 @step
 def base_fits(fleet: Fleet, service: int, node: int) -> bool:
-    for resource in range(fleet.free.shape[1]):  # noqa: SIM110 (numba has no generators)
+    for resource in range(fleet.free.shape[1]):
         if fleet.base[service, resource] > fleet.free[node, resource]:
             return False
     return True
@@ -179,7 +179,7 @@ def admit(fleet: Fleet, group: int, node: int, count: int) -> None:
 
 @step
 def evict(fleet: Fleet, service: int, node: int, count: int) -> None:
-    """Sends up to `count` of the replica's users back to wait, first those with another in reach."""
+    """Sends up to `count` of the replica's users back to wait, first those with a choice."""
     for least_reach in (2, 0):
         for group in range(fleet.first_group[service], fleet.first_group[service + 1]):
             if count > 0 and fleet.users[node, group] > 0 and fleet.in_reach[group] >= least_reach:

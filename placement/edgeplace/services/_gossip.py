@@ -9,7 +9,7 @@ import numpy as np
 from edgeplace._shared.arrays import Floats, Ints
 from edgeplace._shared.compiled import Stream, below, kernel, step, stream
 from edgeplace._shared.options import Deadline
-from edgeplace.renderers._topology import estimate_node_rtt
+from edgeplace._shared.topology import estimate_node_rtt
 from edgeplace.services import _fleet
 from edgeplace.services._fleet import REPLICAS, Fleet, admit, switch, vacancies
 from edgeplace.services._layout import Found, Layout

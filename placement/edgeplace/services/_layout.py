@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgeplace._shared.arrays import Flags, Floats, Ints
-from edgeplace.renderers._units import whole_units
+from edgeplace._shared.units import whole_units
 from edgeplace.services._problem import Placement, Problem, Round
 
 _TIE = 1e-9

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgeplace._shared.arrays import Flags, Floats, Ints
-from edgeplace.renderers._units import whole_units
+from edgeplace._shared.units import whole_units
 from edgeplace.sessions._bandwidth import Bandwidth
 from edgeplace.sessions._problem import Problem
 
