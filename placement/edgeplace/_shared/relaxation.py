@@ -42,6 +42,8 @@ class Relaxation(NamedTuple):
     room: Floats
     ceiling: Floats
     """What it costs to leave a point unserved, and so the most that it offers."""
+    fewest: int
+    """So many nodes open, whether or not they earn enough."""
     stride: Floats
     """How fast each point's price moves."""
     price: Floats
@@ -55,8 +57,11 @@ class Relaxation(NamedTuple):
     unserved: Floats
     balance: Floats
     """What opening each node costs, less what it earns."""
+    opens: Flags
     offers_start: Ints
     offers_end: Ints
+    part: Floats
+    """How much each node takes of the offer at its `offers_end`."""
     offer_point: Ints
     offer_margin: Floats
 
@@ -66,7 +71,7 @@ class Relaxation(NamedTuple):
 
 
 def relax(
-    nodes_of: Choices, opening: Floats, size: Floats, room: Floats, ceiling: Floats
+    nodes_of: Choices, opening: Floats, size: Floats, room: Floats, ceiling: Floats, fewest: int = 0
 ) -> Relaxation:
     """Starts from prices that share out each node's cost. Every point must have a choice."""
     points, nodes, pairs = len(size), len(opening), len(nodes_of.index)
@@ -86,6 +91,7 @@ def relax(
         size=size.copy(),
         room=room.copy(),
         ceiling=ceiling.copy(),
+        fewest=fewest,
         stride=stride,
         price=np.minimum(price, ceiling),
         openness=np.zeros(nodes),
@@ -94,8 +100,10 @@ def relax(
         trial=np.zeros(points),
         unserved=np.zeros(points),
         balance=np.zeros(nodes),
+        opens=np.zeros(nodes, dtype=np.bool_),
         offers_start=np.cumsum(clients) - clients,
         offers_end=np.zeros(nodes, dtype=np.int64),
+        part=np.zeros(nodes),
         offer_point=np.empty(pairs, dtype=np.int64),
         offer_margin=np.empty(pairs),
     )
@@ -154,25 +162,40 @@ def _settle(state: Relaxation) -> float:
     for point in range(len(state.price)):
         bound += state.trial[point]
         state.unserved[point] = 1.0
+    _choose_nodes(state)
     for node in range(len(state.opening)):
-        first = state.offers_start[node]
-        end, part = _take_best(state, node)
-        balance = state.opening[node]
-        for slot in range(first, end):
-            balance -= state.offer_margin[slot]
-        if part > 0:
-            balance -= part * state.offer_margin[end]
-        state.balance[node] = balance
-        if balance < 0:
-            bound += balance
-            for slot in range(first, end):
+        if state.opens[node]:
+            bound += state.balance[node]
+            for slot in range(state.offers_start[node], state.offers_end[node]):
                 state.unserved[state.offer_point[slot]] -= 1.0
-            if part > 0:
-                state.unserved[state.offer_point[end]] -= part
+            if state.part[node] > 0:
+                state.unserved[state.offer_point[state.offers_end[node]]] -= state.part[node]
     for point in range(len(state.price)):
         if state.trial[point] >= state.ceiling[point]:
             state.unserved[point] = min(state.unserved[point], 0.0)
     return bound
+
+
+@step
+def _choose_nodes(state: Relaxation) -> None:
+    """Opens the nodes that earn their cost, and then those that lose least, up to `fewest`."""
+    lacking = state.fewest
+    for node in range(len(state.opening)):
+        end, part = _take_best(state, node)
+        balance = state.opening[node]
+        for slot in range(state.offers_start[node], end):
+            balance -= state.offer_margin[slot]
+        if part > 0:
+            balance -= part * state.offer_margin[end]
+        state.offers_end[node], state.part[node] = end, part
+        state.balance[node], state.opens[node] = balance, balance < 0
+        lacking -= balance < 0
+    for _ in range(lacking):
+        best = -1
+        for node in range(len(state.opening)):
+            if not state.opens[node] and (best < 0 or state.balance[node] < state.balance[best]):
+                best = node
+        state.opens[best] = True
 
 
 @step
@@ -222,7 +245,7 @@ def _learn(state: Relaxation, bound: float) -> None:
         agreement += state.stride[point] * state.direction[point] * state.unserved[point]
         state.direction[point] += weight * (state.unserved[point] - state.direction[point])
     for node in range(len(state.opening)):
-        state.openness[node] += weight * ((state.balance[node] < 0) - state.openness[node])
+        state.openness[node] += weight * (state.opens[node] - state.openness[node])
     if bound > progress[_BOUND]:
         progress[_BOUND], progress[_FAILURES] = bound, 0.0
         for point in range(len(state.price)):

@@ -1,7 +1,8 @@
 """`auto` where load limits bind.
 
-A relaxation suggests replicas, ruin and recreate makes a placement of them that serves as much as
-it can, and then sets of replicas are searched, region by region. Budgets count inner-loop steps.
+A small problem is searched exactly, as far as a budget allows. Otherwise a relaxation suggests
+replicas, ruin and recreate makes a placement of them that serves as much as it can, and then sets
+of replicas are searched, region by region. Budgets count inner-loop steps.
 """
 
 import numpy as np
@@ -17,50 +18,79 @@ from edgeplace.renderers._region import Region
 
 _SLICE = 10_000_000
 """Work between two looks at the clock."""
+_FEW_NODES, _FEW_POINTS = 12, 40
+_EXACT_WORK = 8_000_000
 _BOUND_ROUNDS = 8
 _BOUND_STEPS = 50
 _PACKING_STAGES = 20
+_PACKING_WORK = 60_000_000
 _ROUTING_SWEEPS = 200
 _WHOLE = 20
 """A placement with up to this many replicas is a single region."""
+_REGIONS = 30
 _REGION_REPLICAS = 10
 _NEW_NODES = 60
+_REFINING_EFFORT = 2000
+_REFINING_WORK = 900_000_000
 
 
 def within_limits(
     costs: Costs, rough: Placement, initial: Placement | None, random: Stream, deadline: Deadline
 ) -> tuple[Placement, float]:
     """The best feasible placement found, and a bound for those that serve as much."""
-    best = costs.best(initial, costs.completed(*rough))
+    best, bound = costs.best(initial, costs.completed(*rough)), 0.0
+    points, nodes = int(costs.servable.sum()), int(costs.hosts.sum())
+    budget = min(150 * points * points * nodes, _PACKING_WORK)
+    if points <= _FEW_POINTS and (costs.hosts & ~costs.keep).sum() <= _FEW_NODES:
+        best = _pack(costs, best, budget // 4, random, deadline)
+        if any(costs.shortfall(best)):
+            best = _pack(costs, best, 4 * budget, random, deadline)
+        best, bound = _exhaust(costs, best, random, deadline)
+        if bound >= costs.total(best) * (1 - TIE):
+            return best, bound
+
     relaxed, rate = _relax(costs, best, deadline)
-
-    def bound() -> float:
-        return costs.fixed + max(relaxed.bound - rate * costs.shortfall(best)[0], 0.0)
-
-    points, nodes = len(relaxed.size), len(costs.room)
-    budget = min(150 * points * points * nodes, 6 * _SLICE)
-    likely = np.argsort(-relaxed.openness, kind="stable")
+    likely = np.argsort(np.argsort(-relaxed.openness, kind="stable"))
     for extra in (0, 1):
-        is_open = np.isin(np.arange(nodes), likely[: round(relaxed.openness.sum()) + extra])
-        packed = _pack(costs, costs.completed(is_open), budget // 4, random, deadline)
-        best = costs.best(best, packed)
-    best = costs.best(best, _pack(costs, best, budget // 2, random, deadline))
-    if any(costs.shortfall(best)) or bound() < costs.total(best) * (1 - TIE):
+        start = costs.completed(likely < round(relaxed.openness.sum()) + extra)
+        best = costs.best(best, _pack(costs, start, budget // 4, random, deadline))
+    best = _pack(costs, best, budget // 2, random, deadline)
+    if costs.fixed + relaxed.bound - rate * costs.shortfall(best)[0] < costs.total(best) * (
+        1 - TIE
+    ):
         best = costs.best(best, _refine(costs, best, relaxed, random, deadline))
-    return best, bound()
+    return best, max(bound, costs.fixed + max(relaxed.bound - rate * costs.shortfall(best)[0], 0.0))
 
 
 def route(costs: Costs, initial: Ints | None, deadline: Deadline) -> Placement:
     """Packs the points into replicas that are all kept."""
-    random = stream(0)
+    random, points = stream(0), np.flatnonzero(costs.servable)
     given = None if initial is None else costs.completed(costs.keep, initial)
     best = costs.best(given, costs.completed(costs.keep))
     if any(costs.shortfall(best)):
-        budget = min(20_000 * len(costs.size), _SLICE // 2)
-        best = costs.best(best, _pack(costs, best, budget, random, deadline))
-    region = Region(costs, best, np.flatnonzero(costs.servable), np.flatnonzero(costs.keep), random)
+        best = _pack(costs, best, min(20_000 * len(points), _SLICE // 2), random, deadline)
+    if len(points) <= _FEW_POINTS:
+        best, bound = _exhaust(costs, best, random, deadline)
+        if bound >= costs.total(best) * (1 - TIE):
+            return best
+    region = Region(costs, best, points, np.flatnonzero(costs.keep), random)
     region.reroute(_ROUTING_SWEEPS)
     return costs.best(best, _with_idle_near(costs, region.placement()))
+
+
+def _exhaust(
+    costs: Costs, known: Placement, random: Stream, deadline: Deadline
+) -> tuple[Placement, float]:
+    """Tries every set of replicas, for a cheaper way to serve as much. Also returns a bound."""
+    if deadline.passed():
+        return known, 0.0
+    nodes = np.flatnonzero(costs.hosts)
+    optional = np.flatnonzero(~costs.keep[nodes])
+    sets = np.ones((1 << len(optional), len(nodes)), dtype=np.bool_)
+    sets[:, optional] = np.arange(len(sets))[:, None] >> np.arange(len(optional)) & 1
+    region = Region(costs, known, np.flatnonzero(costs.servable), nodes, random)
+    bound = costs.fixed + region.exhaust(sets, _EXACT_WORK)
+    return costs.best(known, _with_idle_near(costs, region.placement())), bound
 
 
 def _relax(costs: Costs, known: Placement, deadline: Deadline) -> tuple[Relaxation, float]:
@@ -70,7 +100,10 @@ def _relax(costs: Costs, known: Placement, deadline: Deadline) -> tuple[Relaxati
     dearest = (serving + costs.opening).max(axis=1, where=usable, initial=0.0)
     rate = 2 * float(np.median(dearest[loaded] / size[loaded]))
     ceiling = np.where(loaded & (missed > 0), rate * size, np.inf)
-    relaxed = relax(choices(serving, usable), costs.opening, size, costs.room, ceiling)
+    largest = np.sort(np.minimum(costs.room, size @ usable))[::-1]
+    fewest = int(np.searchsorted(np.cumsum(largest), size.sum() - missed)) + 1
+    opening = np.where(usable.any(axis=0), costs.opening, np.inf)
+    relaxed = relax(choices(serving, usable), opening, size, costs.room, ceiling, fewest)
     target = costs.total(known) - costs.fixed + rate * missed
     for _ in range(_BOUND_ROUNDS):
         if not deadline.passed():
@@ -81,17 +114,17 @@ def _relax(costs: Costs, known: Placement, deadline: Deadline) -> tuple[Relaxati
 def _pack(
     costs: Costs, start: Placement, budget: int, random: Stream, deadline: Deadline
 ) -> Placement:
-    """Anneals by ruin and recreate from the feasible `start`."""
+    """Anneals by ruin and recreate from the feasible `start`, which wins ties."""
     serving, size = costs.serving[costs.servable], costs.size[costs.servable]
     nodes_of, begin = choices(serving, np.isfinite(serving)), start.assignment[costs.servable]
     state = packing(nodes_of, serving, costs.opening, size, costs.room, begin)
     typical = (costs.total(start) - costs.fixed) / len(size)
-    for heat in np.geomspace(0.3, 0.005, _PACKING_STAGES) * typical:
+    for heat in 0.3 * typical * 0.8 ** np.arange(_PACKING_STAGES):
         if not deadline.passed():
             repack(state, random, budget // _PACKING_STAGES + 1, heat)
     assignment = np.full(len(costs.size), -1)
     assignment[costs.servable] = np.where(state.best == len(costs.room), -1, state.best)
-    return _with_idle_near(costs, costs.trimmed(assignment))
+    return costs.best(start, _with_idle_near(costs, costs.trimmed(assignment)))
 
 
 def _refine(
@@ -102,9 +135,8 @@ def _refine(
     margin = np.zeros(costs.serving.shape)
     margin[servable] = np.maximum(relaxed.price[:, None] - costs.serving[servable], 0.0)
     earnings = margin.sum(axis=0)
-    count = int(best.open.sum())
-    regions = 1 if count <= _WHOLE else 30
-    budget = min(2000 * len(servable) ** 2 * int(costs.hosts.sum()), 900_000_000) // regions
+    regions = 1 if best.open.sum() <= _WHOLE else _REGIONS
+    budget = min(_REFINING_EFFORT * len(servable) ** 2 * int(costs.hosts.sum()), _REFINING_WORK)
     for centre in np.random.default_rng(random).choice(servable, regions):
         if deadline.passed():
             break
@@ -119,7 +151,7 @@ def _refine(
         others = others[np.argsort(relaxed.balance[others], kind="stable")[:_NEW_NODES]]
         nodes = np.r_[replicas, others]
         region = Region(costs, best, points, nodes, random)
-        region.search(_likeness(margin[np.ix_(points, nodes)]), budget, deadline)
+        region.search(_likeness(margin[np.ix_(points, nodes)]), budget // regions, deadline)
         best = region.placement()
     return _with_idle_near(costs, best)
 
@@ -127,11 +159,13 @@ def _refine(
 def _likeness(margin: Floats) -> Floats:
     """[nodes, nodes] the cosine between what the points offer to one node and to the other."""
     unit = margin / np.maximum(np.linalg.norm(margin, axis=0), 1e-300)
-    likeness: Floats = unit.T @ unit
+    likeness: Floats = np.einsum("pa,pb->ab", unit, unit)  # `@` would wake BLAS's threads.
     return likeness
 
 
 def _with_idle_near(costs: Costs, placement: Placement) -> Placement:
     """A point without load is indifferent to the search, but is better off near its replica."""
+    if costs.size.all():
+        return placement
     nearest = costs.nearest(placement.open, placement.assignment)
     return costs.trimmed(np.where(costs.size == 0, nearest, placement.assignment))

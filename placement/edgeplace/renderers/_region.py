@@ -13,6 +13,7 @@ from edgeplace._shared.arrays import Flags, Floats, Ints
 from edgeplace._shared.compiled import Stream
 from edgeplace._shared.options import Deadline
 from edgeplace.renderers._appraisal import appraise, market
+from edgeplace.renderers._branching import branch
 from edgeplace.renderers._costs import TIE, Costs
 from edgeplace.renderers._problem import Placement
 from edgeplace.renderers._shuffle import shuffle
@@ -71,6 +72,24 @@ class Region:
         for candidate in self._appraise(self._first[None], np.zeros(len(self._first))):
             self._route(candidate, sweeps)
 
+    def exhaust(self, sets: Flags, budget: int) -> float:
+        """Searches `sets` [any, nodes] exactly, within `budget`. Returns a bound for them all."""
+        state = self._market
+        sets = np.column_stack([sets, np.full(len(sets), self._first[-1])])
+        sets = sets[sets @ state.room >= state.size.sum()]
+        for candidate in sorted(self._appraise(sets, np.zeros(len(self._first)), detour=1.0)):
+            gap, is_open = self._cost * (1 - TIE) - candidate.bound, candidate.is_open
+            if gap <= 0:
+                break
+            serving, prices = state.serving[is_open].T, candidate.prices[is_open]
+            chosen, work = branch(serving, state.size, state.room[is_open], prices, gap, budget)
+            if chosen is not None:
+                self._offer(is_open, chosen)
+            if work > budget:
+                return candidate.bound
+            budget -= work + _CALL_WORK // 4
+        return self._cost
+
     def search(self, likeness: Floats, budget: int, deadline: Deadline) -> None:
         """`likeness` [nodes, nodes] says how well one node stands in for another."""
         seen = {self._first.tobytes()}
@@ -105,10 +124,10 @@ class Region:
                 cost = min(cost, self._route(candidate, _SWEEPS * 3**stage))
                 routed[turn % len(routed)] = cost, candidate
 
-    def _appraise(self, sets: Flags, prices: Floats) -> list[_Candidate]:
+    def _appraise(self, sets: Flags, prices: Floats, detour: float = _DETOUR) -> list[_Candidate]:
         """Those of `sets` that are worth a visit. `prices` are a first guess."""
         guesses, bounds = np.tile(prices, (len(sets), 1)), np.zeros(len(sets))
-        enough = self._cost * _DETOUR
+        enough = self._cost * detour
         steps = appraise(self._market, sets, guesses, bounds, enough)
         self._work += _CALL_WORK + 1000 * len(sets) + steps * int(sets[0].sum()) * len(self._points)
         return [
@@ -117,11 +136,11 @@ class Region:
         ]
 
     def _route(self, candidate: _Candidate, sweeps: int) -> float:
-        """The cost of the best routing found, which is kept if it is the best so far."""
+        """The cost of the best routing that annealing finds."""
         if candidate.bound >= self._cost * (1 - TIE):
             return self._cost * _DETOUR
         state, is_open = self._market, candidate.is_open
-        cost, chosen = shuffle(
+        chosen = shuffle(
             state.serving[is_open].T,
             state.size,
             state.room[is_open],
@@ -129,10 +148,16 @@ class Region:
             sweeps,
             self._random,
         )
-        self._work += _CALL_WORK + _MOVE_WORK * sweeps * len(chosen)
-        cost += float(state.opening[is_open][np.unique(chosen)].sum())
+        self._work += _CALL_WORK + _MOVE_WORK * sweeps * len(state.size)
+        return np.inf if chosen is None else self._offer(is_open, chosen)
+
+    def _offer(self, is_open: Flags, chosen: Ints) -> float:
+        """The cost of a feasible routing, which is kept if it is the best so far."""
+        state, nodes = self._market, np.flatnonzero(is_open)[chosen]
+        cost = float(state.serving[nodes, np.arange(len(nodes))].sum())
+        cost += float(state.opening @ (np.bincount(nodes, minlength=len(is_open)) > 0))
         if cost < self._cost * (1 - TIE):
-            self._cost, self._assignment = cost, np.append(self._nodes, -1)[is_open][chosen]
+            self._cost, self._assignment = cost, np.append(self._nodes, -1)[nodes]
         return cost
 
 

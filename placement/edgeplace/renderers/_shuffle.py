@@ -40,8 +40,8 @@ class _Shuffle(NamedTuple):
 
 def shuffle(
     serving: Floats, size: Floats, room: Floats, price: Floats, sweeps: int, random: Stream
-) -> tuple[float, Ints]:
-    """The cost of the best assignment found, or `inf` if none was feasible, and that assignment.
+) -> Ints | None:
+    """The best feasible assignment found, if any.
 
     `price` is the worth of a unit of room at each replica. Every point must have a choice.
     """
@@ -66,7 +66,7 @@ def shuffle(
         totals=np.array([0.0, np.inf]),
     )
     _anneal(state, random, sweeps, heat)
-    return float(state.totals[_BEST]), state.best
+    return state.best if state.totals[_BEST] < np.inf else None
 
 
 @kernel

@@ -8,6 +8,7 @@ from edgeplace._shared.arrays import flags, integers
 from edgeplace._shared.options import Deadline
 from edgeplace.renderers import _baselines
 from edgeplace.renderers._costs import Costs, Found
+from edgeplace.renderers._enumeration import cheapest_set
 from edgeplace.renderers._problem import Placement, Problem, Result, read_placement
 
 ALGORITHMS = ("auto", "exact", "arpa", "greedy", "random")
@@ -97,6 +98,9 @@ def _run(
         from edgeplace.renderers._exact import exact
 
         return exact(costs, repaired, deadline)
+
+    if found := cheapest_set(costs, repaired):
+        return found
 
     from edgeplace.renderers._search import search
 
