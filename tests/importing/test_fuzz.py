@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgeplace_operator.files.text import InputError
+from tests.importing.test_archives import PACKERS
 from tests.importing.test_graphml import edge, graph, node
 from tests.importing.test_tables import BARE, LAYOUTS, SITES
 
@@ -41,6 +42,20 @@ def test_damaged_files(imported, seed):
             assert "input.csv: " in str(error)
             assert str(error).isprintable()
     assert 0 < accepted < 100
+
+
+@pytest.mark.parametrize("packer", PACKERS)
+def test_damaged_archives(imported, packer):
+    rng, refused = random.Random(packer), 0
+    for _ in range(100):
+        data = bytearray(PACKERS[packer](BARE.encode()))
+        data[rng.randrange(min(len(data), 600))] = rng.randrange(256)
+        try:
+            imported(bytes(data[: rng.choice([None, None, rng.randrange(len(data))])]))
+        except InputError as error:
+            refused += 1
+            assert str(error).isprintable()
+    assert refused
 
 
 @given(st.binary(max_size=200) | st.text(',;\n "0.1ab-', max_size=40))

@@ -34,6 +34,11 @@ SAVED = {
     "title": lambda text: "Round trips of March\n\n" + text,
     "padded title": lambda text: "Round trips of March,,,\n,,,\n" + text,
     "blank rows": lambda text: text.replace("\n", "\n\n,,\n"),
+    "code fence": lambda text: f"```csv\n{text}```\n",
+    "totals": lambda text: text + "Total,,35.75\n",
+    "full width": lambda text: text.replace("14", "\uff11\uff14"),
+    "colours and padding": lambda text: text.replace("7.5", "\x1b[32m7.5\x1b[0m\0"),
+    "spreadsheet errors": lambda text: text.replace("\n,6.25", "\n#N/A,6.25"),
     "comment": lambda text: "# by hand\n" + text,
     "units": lambda text: text.replace("7.5", "7.5 ms").replace("14", "0.014s"),
     "not available": lambda text: text.replace(",\n", ",N/A\n"),
@@ -69,6 +74,20 @@ def test_sites_may_be_named_like_headings_or_values(imported, names, shape):
 @pytest.mark.parametrize("rows", ["a\nb,5\nc,6,7\n", "a,0\nb,5,0\nc,6,7,0\n"])
 def test_the_lower_half_of_a_matrix_is_enough(imported, rows):
     assert imported(",a,b,c\n" + rows).rtts == {("b", "a"): 5, ("c", "a"): 6, ("c", "b"): 7}
+
+
+@pytest.mark.parametrize(
+    "table", ["from,to,rtt\n,,(s)\na,b,0.005\n", ",a,b\n,s,s\na,0,0.005\nb,,0\n"]
+)
+def test_a_row_of_units_counts(imported, table):
+    assert imported(table).rtts == {("a", "b"): 5}
+
+
+def test_averages_remarks_and_comments_are_left_out_and_named(imported):
+    result = imported(",P,Q,Average,Note\np,0,5,2.5,ok\n#c,1,2,\nq,6,0,3,\nAverage,3,2.5,,\n")
+    assert result.rtts == {("p", "q"): 5, ("q", "p"): 6}
+    for left_out in ("rows 'Average'", "rows '#c'", "column 'Average'", "column 'Note'"):
+        assert left_out in result.notes
 
 
 def test_ids_are_resolved_and_unlisted_ones_are_kept(imported):
@@ -135,7 +154,7 @@ def test_the_rest_of_a_file_or_a_flag_settles_the_decimal_mark(imported):
         ("name,lat,lon\nmel,-37.8,\n", "line 2: '' is not a longitude"),
         ("id,lat,lon\n1,1,1\n1,2,2\n", "line 3: the id '1' is on line 2 too"),
         ("from,to,rtt\na,b,\x1b[2J\n", r"line 2: '\\x1b\[2J' is not a number"),
-        (b"PK\x03\x04....", "save the sheet as CSV"),
+        (b"\xd0\xcf\x11\xe0....", "save the sheet as CSV"),
         ('{"fra": {"ams": 7}}', "JSON or YAML"),
         pytest.param("lat,lon\n" + "1,1\n" * 2001, "line 2002: .*limit of 2,000", id="sites"),
         pytest.param("1," * 10_000_001, "limit of 10,000,000", id="cells"),

@@ -15,11 +15,15 @@ def _column(holds: str) -> Any:
 def command(
     file: Annotated[
         str,
-        typer.Argument(help="A matrix, a long table, a site list or GraphML; - is standard input."),
+        typer.Argument(help="A table, a site list or GraphML, packed or not; - is standard input."),
     ],
     sites: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="A site list that names the file's ids or rows."),
+    ] = None,
+    member: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="One file of an archive. Without it: all its tables."),
     ] = None,
     from_column: Annotated[str | None, _column("the site that measured")] = None,
     to_column: Annotated[str | None, _column("the site that was measured")] = None,
@@ -54,6 +58,7 @@ def command(
     from edgeplace_operator.importing.importer import import_file
 
     options = Options(
+        member=member,
         from_column=from_column,
         to_column=to_column,
         rtt_column=rtt_column,

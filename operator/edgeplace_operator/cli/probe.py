@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from edgeplace_operator.cli.logs import Format, Level, LogFormat, LogLevel, set_up_logging
+
 
 def command(
     node: Annotated[str, typer.Option(envvar="NODE_NAME", help="The node that this runs on.")],
@@ -22,10 +24,11 @@ def command(
     metrics_address: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Serves /metrics, /healthz and /readyz.")
     ] = "127.0.0.1:9771",
+    log_level: LogLevel = Level.INFO,
+    log_format: LogFormat = Format.TEXT,
 ) -> None:
     """Answer echoes, measure the other sites, and keep this node's LatencyReport."""
     import asyncio
-    import logging
 
     from edgeplace_operator.files.text import InputError
     from edgeplace_operator.kube.credentials import NoClusterError, load_credentials
@@ -33,7 +36,7 @@ def command(
     from edgeplace_operator.probe.endpoint import Endpoint
     from edgeplace_operator.probe.service import serve
 
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    set_up_logging(log_level, log_format)
     if not node:
         raise InputError("--node: must not be empty")
     try:

@@ -5,12 +5,7 @@ import re
 from edgeplace_operator.files.text import InputError, decode
 from edgeplace_operator.importing.findings import Unreadable, quoted
 
-_PACKED = {
-    b"PK\x03\x04": "a workbook or a ZIP archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it",
-    b"\xfd7zXZ": "compressed with xz; unpack it",
-}
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _DECLARED = re.compile(rb"<\?xml[^>]{0,100}encoding=[\"']([-\w]{1,40})[\"']")
 # What spreadsheets save, the likeliest first: Windows, classic Mac OS and DOS.
 _LATIN_CODE_PAGES = ("cp1252", "cp1250", "cp1254", "mac_roman", "cp850")
@@ -21,9 +16,8 @@ _SAMPLE_LINES = 2000
 
 def decode_table(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """A code page cannot be told for sure, so a guess is noted with a word that shows it."""
-    for magic, kind in _PACKED.items():
-        if data.startswith(magic):
-            raise Unreadable(f"this is {kind}")
+    if data.startswith(_OLD_WORKBOOK):
+        raise Unreadable("this is a workbook; save the sheet as CSV")
     if encoding:
         return _decode_as(data, encoding)
     try:

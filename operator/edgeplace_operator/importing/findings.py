@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from edgeplace_operator.importing.naming import Place, Places
 
+MOST_BYTES = 64 * 2**20
 MOST_SITES = 2000
 MOST_LINKS = 20_000
 
@@ -37,6 +38,8 @@ class Link(NamedTuple):
 @dataclass
 class Findings:
     places: Places = field(default_factory=Places)
+    listed: int = 0
+    """How many of the places, the first ones, are from the site list."""
     readings: dict[tuple[Place, Place], list[Reading]] = field(
         default_factory=lambda: defaultdict(list)
     )

@@ -7,11 +7,20 @@ from statistics import median
 from typing import NamedTuple
 
 from edgeplace_operator.files.text import InputError, read_bytes, source_name
+from edgeplace_operator.importing.archives import unpack
 from edgeplace_operator.importing.columns import find_header
 from edgeplace_operator.importing.decoding import decode_table
-from edgeplace_operator.importing.findings import Findings, Link, Unreadable, some_of
+from edgeplace_operator.importing.findings import (
+    MOST_BYTES,
+    Findings,
+    Link,
+    Unreadable,
+    quoted,
+    some_of,
+)
 from edgeplace_operator.importing.long_table import find_long_header, read_long_table
 from edgeplace_operator.importing.manifests import write_manifests
+from edgeplace_operator.importing.margins import without_margins
 from edgeplace_operator.importing.matrix import read_matrix
 from edgeplace_operator.importing.options import Options
 from edgeplace_operator.importing.site_list import (
@@ -20,9 +29,7 @@ from edgeplace_operator.importing.site_list import (
     find_site_header,
     read_site_list,
 )
-from edgeplace_operator.importing.table import split_table
-
-_MOST_BYTES = 64 * 2**20
+from edgeplace_operator.importing.table import Table, split_table
 
 
 class Imported(NamedTuple):
@@ -35,10 +42,14 @@ def import_file(path: str, sites: str | None, options: Options) -> Imported:
     """Raises InputError."""
     findings, notes = Findings(), list[str]()
     if sites is not None:
-        with _reading(sites, options, findings, notes) as text:
-            _read_sites(text, options, findings)
-    with _reading(path, options, findings, notes) as text:
-        _read_any(text, options, findings)
+        with _reading(sites, findings, notes):
+            _read_sites(read_bytes(sites, MOST_BYTES), options, findings)
+    with _reading(path, findings, notes):
+        files = unpack(read_bytes(path, MOST_BYTES), options.member)
+        if _read_all(files, options, findings):
+            _review_readings(findings)
+            if options.as_links:
+                _readings_to_links(findings)
         # An EdgeNetwork that says nothing would only replace the cluster's own.
         with_network = bool(findings.links) or not findings.readings
         with_network |= any(place.location for place in findings.places.all)
@@ -47,18 +58,21 @@ def import_file(path: str, sites: str | None, options: Options) -> Imported:
 
 
 @contextmanager
-def _reading(path: str, options: Options, findings: Findings, notes: list[str]) -> Iterator[str]:
+def _reading(path: str, findings: Findings, notes: list[str]) -> Iterator[None]:
     source = source_name(path)
     try:
-        yield decode_table(read_bytes(path, _MOST_BYTES), options.encoding, findings.notes)
+        yield
     except Unreadable as error:
         raise InputError(f"{source}: {error}") from None
-    notes += [f"{source}: {note}" for note in findings.notes]
+    notes += [f"{source}: {note}" for note in dict.fromkeys(findings.notes)]
     findings.notes.clear()
 
 
-def _read_sites(text: str, options: Options, findings: Findings) -> None:
-    table = split_table(text)
+def _read_sites(data: bytes, options: Options, findings: Findings) -> None:
+    content, *others = unpack(data).values()
+    if others:
+        raise Unreadable("a site list is one file, but this archive holds several")
+    table = _table(decode_table(content, options.encoding, findings.notes), findings)
     header = find_site_header(table, options)
     if header is None:
         raise Unreadable(
@@ -67,27 +81,50 @@ def _read_sites(text: str, options: Options, findings: Findings) -> None:
             table.rows[0].line,
         )
     read_site_list(table, header, options, findings)
+    findings.listed = len(findings.places.all)
 
 
-def _read_any(text: str, options: Options, findings: Findings) -> None:
+def _read_all(files: dict[str, bytes], options: Options, findings: Findings) -> bool:
+    """Whether they held round trips. Several files are taken as measurements of one network."""
+    several = len(files) > 1
+    if several:
+        findings.notes.append(f"its {len(files)} files are read together; see --member")
+    for name, data in files.items():
+        try:
+            text = decode_table(data, options.encoding, findings.notes)
+            measured = _read_any(text, options, findings)
+            if several and not measured:
+                raise Unreadable("only tables of round trips can be read together")
+        except Unreadable as error:
+            place = f"{quoted(name)}: " if name else ""
+            fix = f"; or choose one of {some_of(files)} with --member" if several else ""
+            raise Unreadable(f"{place}{error}{fix}") from None
+    return measured
+
+
+def _read_any(text: str, options: Options, findings: Findings) -> bool:
+    """Whether it was a table of round trips."""
     start = text.lstrip()[:20]
     if start.startswith(("<?xml", "<!", "<graphml")):
         from edgeplace_operator.importing.graphml import read_graphml  # Brings numpy along.
 
-        return read_graphml(text, options, findings)
+        read_graphml(text, options, findings)
+        return False
     if start.startswith(("{", "[{", "[[", "apiVersion:")):
         raise Unreadable("this is JSON or YAML, not a table or GraphML", 1)
-    table = split_table(text)
+    table = _table(text, findings)
     if header := find_long_header(table, options):
         read_long_table(table, header, options, findings)
     elif header := find_header(table, LATITUDE, LONGITUDE):
-        return read_site_list(table, header, options, findings)
+        read_site_list(table, header, options, findings)
+        return False
     else:
         read_matrix(table, options, findings)
-    _review_readings(findings)
-    if options.as_links:
-        _readings_to_links(findings)
-    return None
+    return True
+
+
+def _table(text: str, findings: Findings) -> Table:
+    return without_margins(split_table(text), findings.notes)
 
 
 def _review_readings(findings: Findings) -> None:

@@ -65,16 +65,17 @@ def read_long_table(table: Table, header: Row, options: Options, findings: Findi
     jitter_at, loss_at = _JITTER.find(header), _LOSS.find(header)
     rows = list(rows_below(table, header))
     cells = [row.cell(at) for row in rows for at in (rtt_at, jitter_at, loss_at)]
-    unit = unit_of(header.cells[rtt_at])
+    unit, jitter_unit = (unit_of(_heading(table, header, at)) for at in (rtt_at, jitter_at))
     numbers = Numbers(cells, options, table.delimiter, unit)
-    jitters = Numbers(cells, options, table.delimiter, unit_of(header.cell(jitter_at)) or unit)
+    jitters = Numbers(cells, options, table.delimiter, jitter_unit or unit)
     if len(header.cells) > 3 and not options.rtt_column:
         findings.notes.append(f"round trips are from the column {quoted(header.cells[rtt_at])}")
     sites = References(findings)
+    loss_heading = _heading(table, header, loss_at).casefold()
     for row in rows:
         ends = sites.resolve(row.cell(from_at), row.line), sites.resolve(row.cell(to_at), row.line)
         rtt = numbers.rtt_ms(row.cell(rtt_at), row.line)
-        loss = _loss_ratio(numbers, row, header, loss_at)
+        loss = _loss_ratio(numbers, row, loss_heading, loss_at)
         if loss == 1 or rtt == math.inf:
             findings.add_reading(*ends, Reading(math.inf))
         elif rtt is not None:
@@ -83,12 +84,15 @@ def read_long_table(table: Table, header: Row, options: Options, findings: Findi
     sites.note_unlisted()
 
 
-def _loss_ratio(numbers: Numbers, row: Row, header: Row, column: int | None) -> float | None:
+def _heading(table: Table, header: Row, column: int | None) -> str:
+    return f"{header.cell(column)} {table.units.cell(column)}"
+
+
+def _loss_ratio(numbers: Numbers, row: Row, heading: str, column: int | None) -> float | None:
     found = numbers.number(row.cell(column), row.line)
     if found is None:
         return None
     value, unit = found
-    heading = header.cell(column).casefold()
     if unit == "%" or any(word in heading for word in ("%", "percent", "pct")):
         value /= 100
     elif value != 0 and "ratio" not in heading:

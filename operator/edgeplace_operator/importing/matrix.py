@@ -1,9 +1,11 @@
 """A square table of round trips, with names above it, beside it, both or neither."""
 
+from functools import cache
 from typing import NamedTuple
 
 from edgeplace_operator.importing.columns import TITLE_ROWS, unit_of
 from edgeplace_operator.importing.findings import Findings, Reading, Unreadable, quoted, some_of
+from edgeplace_operator.importing.margins import is_summary
 from edgeplace_operator.importing.naming import Place, fold
 from edgeplace_operator.importing.numbers import Numbers, is_number, is_unknown, is_value
 from edgeplace_operator.importing.options import Options
@@ -29,16 +31,19 @@ def read_matrix(table: Table, options: Options, findings: Findings) -> None:
     rows = table.rows
     grid = None if options.headers is False else _named_on_both_sides(rows, options)
     grid = grid or _named_on_one_side_at_most(_without_titles(rows), options)
+    grid = _without_remarks(grid, findings)
     cells = (cell for row in grid.rows for cell in row.cells)
-    numbers = Numbers(cells, options, table.delimiter, unit_of(grid.corner))
+    unit = unit_of(" ".join([grid.corner, *table.units.cells]))
+    numbers = Numbers(cells, options, table.delimiter, unit)
     values = [[numbers.rtt_ms(cell, row.line) for cell in row.cells] for row in grid.rows]
     if grid.above is None or grid.beside is None:
         _check_diagonal(grid.rows, values)
     sources, targets = _places(grid, findings)
+    reading = cache(Reading)  # Equal cells share one, which halves the memory of a large matrix.
     for source, row in zip(sources, values, strict=True):
         for target, rtt in zip(targets, row, strict=False):
             if rtt is not None:
-                findings.add_reading(source, target, Reading(rtt))
+                findings.add_reading(source, target, reading(rtt))
 
 
 def _named_on_both_sides(rows: list[Row], options: Options) -> _Grid | None:
@@ -62,6 +67,20 @@ def _named_on_both_sides(rows: list[Row], options: Options) -> _Grid | None:
         _check_widths(body, len(above))
         return grid
     return None
+
+
+def _without_remarks(grid: _Grid, findings: Findings) -> _Grid:
+    """Drops the last columns if they are no sites, but averages or words."""
+    if grid.above is None or grid.beside is None:
+        return grid
+    names, starts = list(grid.above.cells), set(map(fold, grid.beside))
+    while fold(names[-1]) not in starts:
+        cells = [row.cell(len(names) - 1) for row in grid.rows]
+        if not is_summary(names[-1]) and any(is_value(c) and not is_unknown(c) for c in cells):
+            break
+        findings.notes.append(f"left out, as it is no site: the column {quoted(names.pop())}")
+    rows = [row._replace(cells=row.cells[: len(names)]) for row in grid.rows]
+    return grid._replace(rows=rows, above=grid.above._replace(cells=names))
 
 
 def _numbers_are_names(grid: _Grid) -> bool:
@@ -158,12 +177,12 @@ def _places(grid: _Grid, findings: Findings) -> tuple[list[Place], list[Place]]:
     """The sites of the rows, and those of the columns."""
     sites = References(findings)
     above = beside = None
-    if grid.above:
-        above = _distinct(sites, [(name, grid.above.line) for name in grid.above.cells])
-    if grid.beside:
+    if grid.beside:  # First, so that their spelling wins: headings are often in capitals.
         beside = _distinct(
             sites, [(name, row.line) for name, row in zip(grid.beside, grid.rows, strict=True)]
         )
+    if grid.above:
+        above = _distinct(sites, [(name, grid.above.line) for name in grid.above.cells])
     sites.note_unlisted()
     if above and beside and (lone := [place.label for place in beside if place not in above]):
         findings.notes.append(f"sites with a row but no column: {some_of(lone)}")
@@ -188,7 +207,7 @@ def _by_position(count: int, findings: Findings) -> list[Place]:
         return [findings.add_place(Place(f"site-{number + 1}"), None) for number in range(count)]
     if len(listed) != count:
         raise Unreadable(
-            f"the matrix names no sites, and its {count} rows "
-            f"do not match the {len(listed)} sites of the site list"
+            f"the matrix names no sites, and its {count} rows do not match the {len(listed)} sites "
+            + ("of the site list" if findings.listed else "of the files before it")
         )
     return listed

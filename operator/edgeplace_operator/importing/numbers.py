@@ -12,7 +12,8 @@ from edgeplace_operator.importing.options import DecimalMark, Options
 _LARGEST_AMOUNT = 1e11
 _UNKNOWN = {
     "", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "?", "*", ".", "x", "\\n", "n/a", "#n/a",
-    "na", "n.a.", "<na>", "nan", "null", "nil", "none", "unknown", "missing", "timeout",
+    "#div/0!", "na", "n.a.", "<na>", "nan", "null", "nil", "none", "unknown",
+    "missing", "timeout",
 }  # fmt: skip
 _UNREACHABLE = {"inf", "+inf", "infinity", "∞", "unreachable"}
 _MILLISECONDS_PER = {"ms": 1.0, "msec": 1.0, "s": 1e3, "sec": 1e3, "us": 1e-3, "μs": 1e-3}
@@ -20,6 +21,7 @@ _NUMBER = re.compile(
     r"'?(?P<sign>[-+\N{MINUS SIGN}]?)(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '\u2019](?=[0-9]{3}))*)"
     r"(?P<exponent>e[-+]?[0-9]{1,3})? ?(?P<unit>ms|msec|s|sec|us|μs|%)?"
 )
+_PLAIN = re.compile(r"[0-9]+(\.[0-9]+)?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?P<mark>[., '\u2019])[0-9]{3}(?:(?P=mark)[0-9]{3})*")
 _THREE_DECIMALS_OR_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _MARKS = {DecimalMark.POINT: ".", DecimalMark.COMMA: ","}
@@ -50,6 +52,7 @@ class Numbers:
         self._unknown_values = {
             float(text) for text in options.unknown if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", text)
         }
+        self._rtts: dict[str, float | None] = {}
         if options.decimal:
             self._decimal_mark: str | None = _MARKS[options.decimal]
         else:
@@ -57,6 +60,11 @@ class Numbers:
 
     def rtt_ms(self, cell: str, line: int | None) -> float | None:
         """None if unknown, infinite if unreachable."""
+        if cell not in self._rtts:  # A large matrix repeats most of its cells.
+            self._rtts[cell] = self._read_rtt(cell, line)
+        return self._rtts[cell]
+
+    def _read_rtt(self, cell: str, line: int | None) -> float | None:
         if fold(cell) in _UNREACHABLE:
             return math.inf
         found = self.number(cell, line)
@@ -86,6 +94,8 @@ class Numbers:
         text = fold(cell)
         if text in self._unknown:
             return None
+        if self._decimal_mark == "." and _PLAIN.fullmatch(text):
+            return None if float(text) in self._unknown_values else (float(text), None)
         match = _NUMBER.fullmatch(text)
         digits = match and self._plain_digits(match["digits"], line)
         if not match or not digits:

@@ -17,6 +17,7 @@ class DecimalMark(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    member: str | None = None
     from_column: str | None = None
     to_column: str | None = None
     rtt_column: str | None = None

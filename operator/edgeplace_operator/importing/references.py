@@ -7,7 +7,6 @@ from edgeplace_operator.importing.naming import Place
 class References:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
-        self._listed = len(findings.places.all)
         self._resolved: dict[str, Place] = {}
 
     def resolve(self, text: str, line: int) -> Place:
@@ -27,8 +26,9 @@ class References:
         return self._resolved[text]
 
     def note_unlisted(self) -> None:
-        unlisted = [place.label for place in self._findings.places.all[self._listed :]]
-        if self._listed and unlisted:
+        listed = self._findings.listed
+        unlisted = [place.label for place in self._findings.places.all[listed:]]
+        if listed and unlisted:
             self._findings.notes.append(
                 f"not in the site list, so kept as they are written: {some_of(unlisted)}"
             )

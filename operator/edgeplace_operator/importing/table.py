@@ -17,8 +17,11 @@ _MOST_CELLS = 10_000_000
 _EXCEL_HINT = re.compile(r'"?sep=([^\w\n"])"?\W*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:ms|us|µs)(?!\S))?)')
-_RULE = re.compile(r"[:+]?[-=]{3}[-=+:]*")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_RULE = re.compile(r"[:+]?[-=]{3}[-=+:]*|```\w*")
+# Marks without width, the padding and end marks of old exports, and a terminal's colours.
+_INVISIBLE = re.compile(r"[\ufeff\u200b\u200e\u200f\u2060\0\x1a]|\x1b\[[0-9;]{0,20}m")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -36,19 +39,21 @@ class Row(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        return self.cells[0].startswith("#")
+        return self.cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(self.cells[0])
 
 
 class Table(NamedTuple):
     rows: list[Row]
     delimiter: str
+    units: Row = Row(0, [])
+    """The row of units below the header, if there is one."""
 
 
 def split_table(text: str) -> Table:
-    """Leaves out blank rows and ruled lines; each row keeps its line number."""
+    """Leaves out blank rows, rules and code fences; each row keeps its line number."""
     if max(text.count("\n"), text.count("\r")) > _MOST_LINES:
         raise Unreadable(f"there are more lines than the limit of {_MOST_LINES:,}")
-    text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     lines = list(io.StringIO(text, newline=None))
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[0])):
         delimiter, lines[0] = hint[1], "\n"
@@ -58,7 +63,7 @@ def split_table(text: str) -> Table:
         raise Unreadable(f"there are more cells than the limit of {_MOST_CELLS:,}")
     rows = []
     for line, raw in _split_words(lines) if delimiter == " " else _split_cells(lines, delimiter):
-        cells = [cell.strip() for cell in raw]
+        cells = [(cell if cell.isascii() else cell.translate(_FULL_WIDTH)).strip() for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
         if not all(not cell or _RULE.fullmatch(cell) for cell in cells):
