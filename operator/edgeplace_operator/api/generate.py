@@ -1,4 +1,4 @@
-"""Rewrites what is made from models: `crds/`, the reference page and the table of core fields.
+"""Rewrites what is made from models: the CRDs, the reference page and the table of core fields.
 
 Run `python -m edgeplace_operator.api.generate` at the root of a checkout.
 """
@@ -15,6 +15,7 @@ from edgeplace_operator.api.pod_fields import TABLE_FILE
 from edgeplace_operator.api.reference import reference_page
 
 _PACKAGE = Path("operator/edgeplace_operator/api")
+_CRD_FOLDERS = ("crds", "helm/edgeplace/files/crds")  # A chart cannot read outside its folder.
 _CORE_TYPES = ("V1PodTemplateSpec", "V1Pod", "V1Node", "V1Namespace", "V1PodDisruptionBudget")
 _SCALARS = {"str": "string", "datetime": "string", "int": "integer", "bool": "boolean"}
 # The client's models call a quantity a string, though it may be a number.
@@ -32,7 +33,8 @@ _QUANTITY_FIELDS = {
 
 def generated_files() -> dict[Path, str]:
     """The text of each generated file, by its path in the checkout."""
-    return {Path("crds", name): text for name, text in crd_files().items()} | {
+    crds = crd_files()
+    return {Path(folder, name): crds[name] for folder in _CRD_FOLDERS for name in crds} | {
         Path("docs/resources.md"): reference_page(),
         _PACKAGE / TABLE_FILE: _core_fields(),
     }

@@ -1,7 +1,7 @@
 """The statuses that the operator writes. These models only give the CRDs their schema.
 
 No field is required or bounded, and unknown fields are kept: a status write must not fail, not
-even where the operator is newer than the CRDs, which Helm does not upgrade.
+even where the operator is newer than the CRDs.
 """
 
 from typing import Any

@@ -1,0 +1,54 @@
+{{- define "edgeplace.name" -}}
+{{- default .Chart.Name .Values.nameOverride | trunc 63 | trimSuffix "-" }}
+{{- end }}
+
+{{/* Short enough for the longest suffix to fit in a Service's name. */}}
+{{- define "edgeplace.fullname" -}}
+{{- $name := include "edgeplace.name" . }}
+{{- $joined := ternary .Release.Name (printf "%s-%s" .Release.Name $name) (contains $name .Release.Name) }}
+{{- default $joined .Values.fullnameOverride | replace "." "-" | trunc 54 | trimSuffix "-" }}
+{{- end }}
+
+{{- define "edgeplace.selectorLabels" -}}
+app.kubernetes.io/name: {{ include "edgeplace.name" . | quote }}
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{- define "edgeplace.labels" -}}
+{{ include "edgeplace.selectorLabels" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | replace "+" "_" | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+helm.sh/chart: {{ printf "%s-%s" .Chart.Name .Chart.Version | replace "+" "_" }}
+{{- with .Values.commonLabels }}
+{{ toYaml . }}
+{{- end }}
+{{- end }}
+
+{{/* Takes (list ROOT LABELS). The given labels win. */}}
+{{- define "edgeplace.labelsWith" -}}
+{{- mergeOverwrite (include "edgeplace.labels" (first .) | fromYaml) (default dict (last .)) | toYaml }}
+{{- end }}
+
+{{- define "edgeplace.operatorSelector" -}}
+{{ include "edgeplace.selectorLabels" . }}
+app.kubernetes.io/component: operator
+{{- end }}
+
+{{- define "edgeplace.image" -}}
+{{- $image := .Values.image }}
+{{- if $image.digest }}
+{{- printf "%s@%s" $image.repository $image.digest | quote }}
+{{- else }}
+{{- printf "%s:%s" $image.repository (default .Chart.AppVersion $image.tag | toString) | quote }}
+{{- end }}
+{{- end }}
+
+{{- define "edgeplace.workloads" -}}
+[gamesessions, renderers, vrfleets, vrusers, edgeservices, edgeapplications]
+{{- end }}
+
+{{- define "edgeplace.statuses" -}}
+{{- range include "edgeplace.workloads" . | fromYamlArray }}
+- {{ . }}/status
+{{- end }}
+{{- end }}
