@@ -1,49 +1,50 @@
-"""Runs the operator against a sandbox, as a child process."""
+"""Runs the operator against a sandbox as a child process, the way that the chart would.
+
+It has the token of the chart's ServiceAccount, and the arguments and environment of the rendered
+Deployment. So a missing RBAC rule or a wrong flag fails whichever test needs it.
+"""
 
 import sys
-from typing import NamedTuple, Self
+from typing import Self
+from weakref import WeakKeyDictionary
 
 import urllib3
 
+from sandbox.chart import NAMESPACE, RELEASE, fingerprint, render, the
+from sandbox.client import Body
 from sandbox.control_plane import ControlPlane, answers
 from sandbox.processes import Child
 
-NAMESPACE = "edgeplace-system"
-ACCOUNT = "edgeplace"
-
 _FIRST_START = 400.0
 """Seconds. The first start compiles the solvers."""
+_ACCESS = ("ServiceAccount", "ClusterRole", "ClusterRoleBinding", "Role", "RoleBinding")
+
+_installed: WeakKeyDictionary[ControlPlane, dict[str, Body]] = WeakKeyDictionary()
 
 
-class _Launch(NamedTuple):
-    arguments: list[str]
-    environment: dict[str, str]
+def install_access(plane: ControlPlane, values: Body | None = None) -> Body:
+    """Creates the chart's account and roles, once, and gives the spec of the operator's pod.
 
-
-def _launch(plane: ControlPlane, port: int, leader_elect: bool, server: str | None) -> _Launch:
-    """The one place that decides the operator's arguments, environment and credentials."""
-    plane.namespace(NAMESPACE)
-    if not plane.api.find("ServiceAccount", ACCOUNT, NAMESPACE):
-        plane.kubectl("create", "serviceaccount", ACCOUNT, f"--namespace={NAMESPACE}")
-        plane.kubectl(
-            "create",
-            "clusterrolebinding",
-            ACCOUNT,
-            "--clusterrole=cluster-admin",
-            f"--serviceaccount={NAMESPACE}:{ACCOUNT}",
-        )
-    token = plane.token(ACCOUNT, NAMESPACE)
-    kubeconfig = plane.write_kubeconfig(f"operator-{port}", token, NAMESPACE, server)
-    arguments = ["run", f"--metrics-address=127.0.0.1:{port}"]
-    if not leader_elect:
-        arguments.append("--no-leader-elect")
-    return _Launch(arguments, plane.environment(kubeconfig))
+    Other values than the defaults make another release, so that their rights do not add up.
+    """
+    release = f"{RELEASE}-{fingerprint(values)}" if values else RELEASE
+    known = _installed.setdefault(plane, {})
+    if release not in known:
+        plane.namespace(NAMESPACE)
+        objects = render(plane, {"probe": {"enabled": False}} | (values or {}), release)
+        for body in objects:
+            kind, metadata = body["kind"], body["metadata"]
+            name, namespace = metadata["name"], metadata.get("namespace", "")
+            if kind in _ACCESS and not plane.api.find(kind, name, namespace):
+                plane.api.create(body)
+        known[release] = the("Deployment", objects)["spec"]["template"]["spec"]
+    return known[release]
 
 
 class Operator:
     """`edgeplace run ARGUMENTS`, ready on entering a `with` block and killed on leaving it.
 
-    `server` is a proxy to use in place of the API server.
+    `server` is a proxy to use in place of the API server. `values` are the chart's.
     """
 
     process: Child
@@ -55,13 +56,24 @@ class Operator:
         leader_elect: bool = False,
         environment: dict[str, str] | None = None,
         server: str | None = None,
+        values: Body | None = None,
     ) -> None:
+        pod = install_access(plane, values)
+        (container,) = pod["containers"]
         port = plane.supervisor.reserve_port()
-        launch = _launch(plane, port, leader_elect, server)
+        extender_port = plane.supervisor.reserve_port()
         self.url = f"http://127.0.0.1:{port}"
+        self.extender_url = f"http://127.0.0.1:{extender_port}"
+        self.account: str = pod["serviceAccountName"]
+        # A pod has a network of its own. Here each listener gets a free loopback port instead.
+        ports = {"--metrics-address": port, "--extender-address": extender_port}
+        self.arguments = [_on_loopback(argument, ports) for argument in container["args"]]
+        self.arguments += [*([] if leader_elect else ["--no-leader-elect"]), *arguments]
+        token = plane.token(self.account, NAMESPACE)
+        kubeconfig = plane.write_kubeconfig(f"operator-{port}", token, NAMESPACE, server)
+        variables = {entry["name"]: entry["value"] for entry in container["env"]}
+        self._environment = plane.environment(kubeconfig) | variables | (environment or {})
         self._supervisor = plane.supervisor
-        self._command = [sys.executable, "-m", "edgeplace_operator", *launch.arguments, *arguments]
-        self._environment = launch.environment | (environment or {})
         self._runs: list[Child] = []
 
     def __enter__(self) -> Self:
@@ -72,7 +84,8 @@ class Operator:
         self.kill()
 
     def start(self, *, wait: bool = True) -> None:
-        self.process = self._supervisor.spawn("operator", self._command, self._environment)
+        command = [sys.executable, "-m", "edgeplace_operator", *self.arguments]
+        self.process = self._supervisor.spawn("operator", command, self._environment)
         self._runs.append(self.process)
         if wait:
             try:
@@ -108,3 +121,8 @@ class Operator:
     def log(self) -> str:
         """The output of all its runs."""
         return "".join(run.output() for run in self._runs)
+
+
+def _on_loopback(argument: str, ports: dict[str, int]) -> str:
+    flag = argument.partition("=")[0]
+    return f"{flag}=127.0.0.1:{ports[flag]}" if flag in ports else argument
