@@ -55,9 +55,12 @@ class Costs(NamedTuple):
     def fits(self, placement: Ints) -> bool:
         if self.exclusive:
             return len(np.unique(placement)) == len(placement)
+        return bool((self.used(placement) <= self.room).all())
+
+    def used(self, placement: Ints) -> Floats:
         used = np.zeros_like(self.room)
         np.add.at(used, placement, self.need[np.arange(len(placement)), placement])
-        return bool((used <= self.room).all())
+        return used
 
     def best(self, *placements: Ints | None) -> Ints | None:
         """The cheapest that is feasible. The earlier wins a tie."""

@@ -1,12 +1,11 @@
 """The cost of every placement at once, for applications of a few components."""
 
 import math
-from itertools import combinations
 
 import numpy as np
 
-from edgeplace._shared.arrays import Floats, Ints
-from edgeplace.applications._costs import Costs, transfer
+from edgeplace._shared.arrays import Flags, Floats, Ints
+from edgeplace.applications._costs import Costs
 
 
 def choices_of(costs: Costs) -> list[Ints]:
@@ -19,8 +18,17 @@ def count(choices: list[Ints]) -> int:
 
 
 def cheapest(costs: Costs, choices: list[Ints]) -> Ints | None:
-    totals = every_total(costs, choices)
-    return placement_at(choices, int(totals.argmin())) if totals.min() < math.inf else None
+    """Looks at a node's capacity only once the cheapest placement so far overbooks it."""
+    totals, unchecked = _totals(costs, choices), _scarce(costs)
+    while totals[index := int(totals.argmin())] < math.inf:
+        placement = placement_at(choices, index)
+        if costs.fits(placement):
+            return placement
+        overbooked = costs.used(placement) > costs.room
+        _rule_out(costs, choices, totals, overbooked & unchecked)
+        unchecked &= ~overbooked
+        totals[index] = math.inf
+    return None
 
 
 def placement_at(choices: list[Ints], index: int) -> Ints:
@@ -34,28 +42,44 @@ def placement_at(choices: list[Ints], index: int) -> Ints:
 
 def every_total(costs: Costs, choices: list[Ints]) -> Floats:
     """`costs.total` of each combination of choices, as a flat array."""
-    totals = np.zeros(count(choices))
-    for component, nodes in enumerate(choices):
-        by_node = totals.reshape(count(choices[:component]), len(nodes), -1)
-        by_node += costs.seat[component, nodes][:, None]
-    sizes = [len(nodes) for nodes in choices]
-    for first, second in combinations(range(len(choices)), 2):
-        there, back = costs.traffic[first, second], costs.traffic[second, first]
-        if not (there or back or costs.exclusive):
-            continue
-        rows, columns = choices[first][:, None], choices[second]
-        pair = transfer(there, costs.rtt[rows, columns]) + transfer(back, costs.rtt[columns, rows])
-        if costs.exclusive:
-            pair[rows == columns] = math.inf
-        before, between = math.prod(sizes[:first]), math.prod(sizes[first + 1 : second])
-        by_pair = totals.reshape(before, len(rows), between, len(columns), -1)
-        by_pair += pair[:, None, :, None]
-    _rule_out_overbooking(costs, choices, totals)
+    totals = _totals(costs, choices)
+    _rule_out(costs, choices, totals, _scarce(costs))
     return totals
 
 
-def _rule_out_overbooking(costs: Costs, choices: list[Ints], totals: Floats) -> None:
-    for node, resource in np.argwhere(costs.need.sum(axis=0) > costs.room):
+def _totals(costs: Costs, choices: list[Ints]) -> Floats:
+    """Grows from the last component, so that all earlier steps cost less than the final one."""
+    totals = np.zeros(1)
+    for first in reversed(range(len(choices))):
+        added = costs.seat[first, choices[first], None]
+        for second in range(len(choices) - 1, first, -1):
+            pair = _pair(costs, first, second, choices[first][:, None], choices[second])
+            added = (pair[:, :, None] + added[:, None]).reshape(len(pair), -1)
+        added += totals
+        totals = added.ravel()
+    return totals
+
+
+def _pair(costs: Costs, first: int, second: int, rows: Ints, columns: Ints) -> Floats:
+    pair = np.zeros((len(rows), len(columns)))
+    if costs.traffic[first, second]:
+        pair += costs.traffic[first, second] * costs.rtt[rows, columns]
+    if costs.traffic[second, first]:
+        pair += costs.traffic[second, first] * costs.rtt[columns, rows]
+    crowded = (costs.need[first, columns] + costs.need[second, columns] > costs.room[columns]).any(
+        1
+    )
+    pair[(rows == columns) & (crowded | costs.exclusive)] = math.inf
+    return pair
+
+
+def _scarce(costs: Costs) -> Flags:
+    return np.asarray(costs.need.sum(axis=0) > costs.room)
+
+
+def _rule_out(costs: Costs, choices: list[Ints], totals: Floats, limits: Flags) -> None:
+    """Makes `inf` of the placements that break one of the [N, K] `limits`."""
+    for node, resource in np.argwhere(limits):
         used = np.zeros(1)
         for component in reversed(range(len(choices))):
             need = costs.need[component, node, resource] * (choices[component] == node)

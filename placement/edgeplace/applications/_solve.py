@@ -13,7 +13,7 @@ from edgeplace.applications._problem import Problem, Result, read_placement
 
 ALGORITHMS = ("auto", "exact", "mcapp-im", "match")
 _EXACT_SECONDS = 60.0
-_ENUMERATED = {"auto": 300_000, "exact": 3_000_000}
+_ENUMERATED = {"auto": 1_000_000, "exact": 10_000_000}
 """Up to this many placements, all are tried."""
 
 
