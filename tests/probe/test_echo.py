@@ -2,8 +2,10 @@
 
 import asyncio
 import random
+import re
 import tracemalloc
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -32,6 +34,15 @@ async def test_the_documented_request_gets_the_documented_reply(probe):
     async with station() as client:
         client.transport.sendto(REQUEST, probe)
         assert await client.next() == (REPLY, probe)
+
+
+async def test_the_documented_client_measures_a_probe(probe):
+    page = Path(__file__).parents[2].joinpath("docs", "measuring.md").read_text()
+    (code,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    client = {}
+    exec(code, client)
+    assert len(code.splitlines()) <= 20
+    assert await asyncio.to_thread(client["round_trip_ms"], *probe) > 0
 
 
 async def test_nothing_but_a_whole_request_is_answered(probe):
@@ -108,6 +119,24 @@ async def test_a_forged_or_repeated_reply_cannot_lower_a_measurement():
             for forged in (packet.reply_to(earlier), REPLY, request, b"\0"):
                 target.transport.sendto(forged, sender)
             assert await echo >= 199
+
+
+async def test_no_damaged_reply_is_taken_for_the_real_one():
+    rng = random.Random(2)
+    with closing(Pinger(PATIENCE)) as pinger:
+        async with station() as target:
+            echo = asyncio.create_task(pinger.echo(target.endpoint))
+            request, sender = await target.next()
+            reply = packet.reply_to(request)
+            flipped = [(int.from_bytes(reply) ^ 1 << bit).to_bytes(24) for bit in range(8 * 24)]
+            resized = [reply[:size] for size in range(24)] + [reply + b"\0", reply * 2]
+            noise = [rng.randbytes(rng.randrange(1500)) for _ in range(200)]
+            for datagram in flipped + resized + noise:
+                pinger.datagram_received(datagram, target.endpoint)
+            await asyncio.wait([echo], timeout=0.01)
+            assert not echo.done()
+            target.transport.sendto(reply, sender)
+            assert await echo > 0
 
 
 async def test_a_late_reply_counts_for_no_later_echo():

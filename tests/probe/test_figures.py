@@ -1,6 +1,7 @@
 """From echoes to figures, and from figures to writes, on virtual time."""
 
 import random
+from itertools import pairwise
 
 import pytest
 
@@ -63,7 +64,7 @@ def test_a_lasting_change_is_written_within_a_minute(after, probes):
 def test_a_noisy_steady_link_is_written_only_to_stay_fresh():
     rng = random.Random(2)
     times = [at for at, _ in writes([40 + rng.expovariate(1) for _ in range(1000)])]
-    gaps = [after - before for before, after in zip(times[1:], times[2:], strict=False)]
+    gaps = [after - before for before, after in pairwise(times[1:])]
     assert 120 <= min(gaps) <= max(gaps) <= 152
 
 

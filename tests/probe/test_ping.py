@@ -79,7 +79,8 @@ def test_a_bad_targets_file_is_explained(tmp_path, text, message):
 
 
 def test_the_probe_imports_no_solver():
-    code = "import sys, edgeplace_operator.cli.probe, edgeplace_operator.probe.service; print(*sys.modules)"
+    code = "import sys, edgeplace_operator.cli, edgeplace_operator.probe.service"
+    code += "; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

@@ -32,8 +32,8 @@ spec:
         'this probe may write only the report probe-' + variables.node + ', for its own node'
     - expression: >-
         has(object.spec.measuredAt)
-        && object.metadata.?ownerReferences.orValue([]).map(owner, [owner.kind, owner.name])
-          == [['Node', variables.node]]
+        && object.metadata.?ownerReferences.orValue([])
+          .map(owner, [owner.apiVersion, owner.kind, owner.name]) == [['v1', 'Node', variables.node]]
         && object.metadata.?finalizers.orValue([])
           == (oldObject == null ? [] : oldObject.metadata.?finalizers.orValue([]))
       reason: Forbidden

@@ -55,6 +55,8 @@ spec:
             - --interval={{ .Values.probe.intervalSeconds }}
             - --rate-limit={{ .Values.probe.rateLimit | int }}
             - --metrics-address=[$(HOST_IP)]:{{ .Values.probe.metricsPort }}
+            - --log-level={{ .Values.log.level }}
+            - --log-format={{ .Values.log.format }}
           env:
             - name: NODE_NAME
               valueFrom:

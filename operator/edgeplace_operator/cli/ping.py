@@ -29,6 +29,7 @@ def command(
         bool, typer.Option("--print-targets", help="Print a targets file, and send nothing.")
     ] = False,
     output: Annotated[Output, typer.Option("--output", "-o", help="The format.")] = Output.YAML,
+    context: Annotated[str | None, typer.Option(help="The kubeconfig context to use.")] = None,
 ) -> None:
     """Measure the round trip from here to every site, and print a latenciesMs map."""
     import asyncio
@@ -41,7 +42,7 @@ def command(
 
     try:
         targets = (
-            asyncio.run(targets_of_cluster(load_credentials()))
+            asyncio.run(targets_of_cluster(load_credentials(context)))
             if file is None
             else read_targets(file)
         )
