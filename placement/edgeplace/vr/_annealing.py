@@ -2,6 +2,7 @@
 
 import math
 
+from edgeplace._shared.arrays import Floats
 from edgeplace._shared.compiled import Stream, kernel, step, uniform
 from edgeplace.vr._prices import Prices
 from edgeplace.vr._proposals import propose
@@ -16,16 +17,25 @@ def anneal(
     prices: Prices,
     state: State,
     change: Proposal,
+    heats: Floats,
     work: int,
     random: Stream,
 ) -> None:
-    """Tries changes until `work` is done. A simple one is one unit."""
+    """At each heat in turn, tries changes until `work` is done. A simple one is one unit."""
     _settle(world, rules, prices, state, change)
-    while state.tally[WORK] < work:
-        count = propose(world, rules, state, change, random)
-        state.tally[WORK] += 1 + count // 2
-        if count:
-            _judge(world, rules, prices, state, change, count, random)
+    gained, most = 0.0, -math.inf
+    for heat in heats:
+        state.tally[WORK] = 0
+        while state.tally[WORK] < work:
+            count = propose(world, rules, state, change, random)
+            state.tally[WORK] += 1 + count // 2
+            if count:
+                gained += _judge(world, rules, prices, state, change, count, heat, random)
+        if gained > most:
+            most = gained
+            for user in range(len(state.server)):
+                state.best_server[user] = state.server[user]
+                state.best_level[user] = state.level[user]
 
 
 @step
@@ -42,7 +52,6 @@ def _settle(world: World, rules: Rules, prices: Prices, state: State, change: Pr
     for game in range(len(prices.row)):
         if prices.row[game] < 0:
             state.game_value[game] = game_value(world, state, change, game)
-    state.tally[WORK] = 0
 
 
 @step
@@ -53,12 +62,13 @@ def _judge(
     state: State,
     change: Proposal,
     count: int,
+    heat: float,
     random: Stream,
-) -> None:
-    """Applies a change if it gains enough for the heat."""
+) -> float:
+    """Applies a change if it gains enough for the heat, and returns what was gained."""
     gain, exact = _load_gain(world, rules, state, change, count), False
     if gain < -FORBIDDEN / 2:
-        return
+        return 0.0
     for index in range(count):
         user = change.user[index]
         value = seat_value(world, rules, prices, user, change.server[index], change.level[index])
@@ -67,7 +77,7 @@ def _judge(
         exact |= prices.row[world.game[user]] < 0
     if exact:
         gain += _games_gain(world, prices, state, change, count)
-    if gain > 0 or (gain > -20 * rules.heat and uniform(random) < math.exp(gain / rules.heat)):
+    if gain > 0 or (gain > -20 * heat and uniform(random) < math.exp(gain / heat)):
         for index in range(count):
             user = change.user[index]
             _leave(world, state, user)
@@ -75,6 +85,8 @@ def _judge(
             _enter(world, state, user)
             state.seat_value[user] = change.seat_value[index]
             state.game_value[world.game[user]] = change.game_value[index]
+        return gain
+    return 0.0
 
 
 @step
@@ -86,7 +98,9 @@ def _load_gain(world: World, rules: Rules, state: State, change: Proposal, count
         change.arrivals[state.server[user]] -= 1
         change.load[there] += world.cost[change.level[index]]
         change.arrivals[there] += 1
-    gain, opened = 0.0, state.tally[OPEN]
+    beyond = state.guests[CLOUD] - rules.most_in_cloud
+    fined = max(beyond + change.arrivals[CLOUD], 0) - max(beyond, 0)
+    gain, opened = -(world.top + world.move_cost) * fined, state.tally[OPEN]
     for index in range(2 * count):
         server = change.server[index // 2] if index % 2 else state.server[change.user[index // 2]]
         load, arrivals = change.load[server], change.arrivals[server]

@@ -13,22 +13,35 @@ def propose(world: World, rules: Rules, state: State, change: Proposal, random: 
         user = _next_guest(state, CLOUD)
     here, there = state.server[user], _destination(world, rules, state, user, random)
     kind = uniform(random)
-    if kind < 0.02 and here != CLOUD and there != CLOUD and here != there:
-        return _migration(world, state, change, user, there, kind < 0.01)
+    if kind < 0.01 and here != CLOUD and there != CLOUD and here != there:
+        return _migration(world, state, change, user, there, kind < 0.005)
     _offer(world, state, change, 0, user, there, random)
-    if kind < 0.3 or not state.guests[there]:
+    if kind < 0.2 or not state.guests[there]:
         return 1
     other = _next_guest(state, there)
     if other == user:
         return 1
-    if kind > 0.95:
-        here = there
-    elif kind > 0.92:
-        here = CLOUD
-    elif kind > 0.85 or not _usable(world, rules, other, here):
-        here = _any(rules.reach, other, random)
-    _offer(world, state, change, 1, other, here, random)
-    return 2
+    if kind > 0.97:
+        _offer(world, state, change, 1, other, there, random)
+        return 2
+    _offer(world, state, change, 1, other, _refuge(world, rules, other, here, random), random)
+    third = state.following[other]
+    if kind < 0.8 or third in (other, user):
+        return 2
+    # Two for one. Where all levels cost an odd amount, nothing else fills a server's last unit.
+    _offer(world, state, change, 2, third, _refuge(world, rules, third, here, random), random)
+    return 3
+
+
+@step
+def _refuge(world: World, rules: Rules, user: int, vacated: int, random: Stream) -> int:
+    """Where a user goes to make room: mostly to the seat that has just been left."""
+    kind = uniform(random)
+    if kind < 0.03:
+        return CLOUD
+    if kind < 0.1 or not _usable(world, rules, user, vacated):
+        return _any(rules.reach, user, random)
+    return vacated
 
 
 @step
@@ -54,11 +67,11 @@ def _offer(
     lowest, levels = world.min_level[user], len(world.cost) - 1
     level, kind = max(state.level[user], lowest), uniform(random)
     if server == state.server[user]:
-        kind *= 0.3
-    if kind < 0.05:
-        level = lowest + int(kind * 20 * (levels - lowest))
-    elif kind < 0.3:
-        down = level == levels - 1 or (kind < 0.175 and level > lowest)
+        kind *= 0.2
+    if kind < 0.02:
+        level = lowest + int(kind * 50 * (levels - lowest))
+    elif kind < 0.2:
+        down = level == levels - 1 or (kind < 0.11 and level > lowest)
         level = max(level - 1, lowest) if down else level + 1
     change.user[index], change.server[index] = user, server
     change.level[index] = -1 if server == CLOUD else level

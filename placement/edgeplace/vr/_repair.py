@@ -16,7 +16,7 @@ def repaired(fleet: Fleet, placement: Placement) -> Seating:
     if fleet.apart.any():
         _reconnect(fleet, server)
     _close_extra_servers(fleet, server)
-    level = np.where(placement.level < fleet.problem.min_level, fleet.lowest, placement.level)
+    level = fleet.cheapest_from[np.maximum(placement.level, fleet.problem.min_level)]
     seating = Seating(fleet, Placement(server, np.where(server >= 0, level, -1)))
     overbooked = np.flatnonzero(seating.free < 0)
     if len(overbooked):

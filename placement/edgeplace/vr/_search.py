@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from edgeplace._shared.arrays import Floats
 from edgeplace._shared.compiled import stream
 from edgeplace._shared.options import Deadline
 from edgeplace.vr._admission import raise_levels, seat_waiting
@@ -17,27 +18,39 @@ from edgeplace.vr._state import Rules, State, groups, proposal_of, state_of, wor
 
 _SMALL_GAME = 16
 """A game of up to this many users is always scored exactly."""
-_SMALL_FLEET = 120
+_SMALL_FLEET = 30
+"""Up to this many users, only the true objective is annealed."""
+_REHEATS = np.outer([0.3, 0.1], [1, 0.6, 0.35, 0.2, 0.1, 0.05, 0.02, 0]).ravel()
+_MOST_EXACT_WORK = 1_000_000
 _ROUNDS = 200
-_WORK_PER_USER = 10_000
-_HEAT = (0.02, 0.0005)
-_SHARPNESS = (8.0, 80.0)
-_STIFFNESS = (0.1, 10.0)
-_CLOSING = (0.1, 0.4)
+_WORK_PER_USER = 3_000
+_HEAT = (0.015, 0.0015)
+_SHARPNESS = (14.0, 60.0)
+_STIFFNESS = (0.1, 0.5)
+_FINE = (0.001, 3.0)
+_CLOSING = (0.05, 0.25)
 _RENT_STEP = 0.2
 _TIE = 1e-9
 
 
-def search(fleet: Fleet, known: Placement, seed: int, deadline: Deadline) -> Placement:
-    """The best placement found, which is no worse than `known`."""
+def search(
+    fleet: Fleet, known: Placement, admitted: int, seed: int, deadline: Deadline
+) -> Placement:
+    """The best placement found, which is no worse than `known`.
+
+    Where seats are scarce, the mean QoE can be raised by turning away demanding users. Beyond a
+    small fleet, the search does not go below `admitted` users for that.
+    """
     if fleet.problem.qoe.max == 0:
         return known
-    annealer = _Annealer(fleet, seed, deadline)
-    best = fleet.best(known, annealer.polished(annealer.relaxed(known)))
+    work = min(60 * max(fleet.users, 15) ** 2, _MOST_EXACT_WORK)
     if fleet.users <= _SMALL_FLEET:
-        for heat in (0.3, 0.1, 0.2, 0.05, 0.1, 0.02):
-            best = fleet.best(best, annealer.exactly(best, heat, 60 * fleet.users**2))
-    return fleet.best(best, annealer.exactly(best, 0.0, min(60 * fleet.users**2, 1_000_000)))
+        found = _Annealer(fleet, 0, seed, deadline).exactly(known, _REHEATS, work)
+        return fleet.best(known, found)
+    annealer = _Annealer(fleet, admitted, seed, deadline)
+    best = annealer.better(known, annealer.polished(annealer.relaxed(known)))
+    heats = _REHEATS[8:] if fleet.users <= 120 else np.zeros(1)
+    return fleet.best(known, annealer.better(best, annealer.exactly(best, heats, work)))
 
 
 def _between(ends: tuple[float, float], progress: float) -> float:
@@ -45,7 +58,7 @@ def _between(ends: tuple[float, float], progress: float) -> float:
 
 
 class _Annealer:
-    def __init__(self, fleet: Fleet, seed: int, deadline: Deadline) -> None:
+    def __init__(self, fleet: Fleet, admitted: int, seed: int, deadline: Deadline) -> None:
         self._fleet, self._deadline = fleet, deadline
         self._world, self._change = world_of(fleet), proposal_of(fleet)
         self._random = stream(seed)
@@ -62,8 +75,9 @@ class _Annealer:
             budget=fleet.budget,
             bonus=2 * whole * fleet.problem.protected,
             server_cost=0.0,
-            heat=0.0,
+            most_in_cloud=fleet.users - admitted,
             stiffness=math.inf,
+            fine=0.0,
             rent=np.zeros(fleet.nodes + 1),
             base_rent=0.0,
         )
@@ -82,57 +96,60 @@ class _Annealer:
             if self._deadline.passed():
                 break
             prices = self._prices(state, progress)
-            scale = self._scale(state, prices)
+            scale = self._scale(state.placement)
             rules = rules._replace(
-                heat=scale * _between(_HEAT, progress),
                 stiffness=scale * _between(_STIFFNESS, progress),
+                fine=scale * _between(_FINE, progress),
             )
             wanted = fleet.budget + int(surplus * np.interp(progress, _CLOSING, (1, 0)) ** 2)
             if (excess := int(rules.available.sum()) - wanted) > 0:
                 close(self._world, rules, prices, state, excess)
                 rules = rules._replace(reach=groups(self._usable & rules.available))
-            self._anneal(rules, prices, state, self._work)
+            heat = scale * _between(_HEAT, progress)
+            self._anneal(rules, prices, state, np.full(1, heat), self._work)
             rules = self._with_new_rents(rules, state)
-        return self._feasible(state)
+        return self._feasible(state.placement)
 
     def polished(self, start: Placement) -> Placement:
         """Goes on, nearly cold, within the true capacities and budget."""
         best, state = start, state_of(self._fleet, start)
         for cooling in np.linspace(1, 0, self._rounds // 10):
             prices = self._prices(state, 1.0)
-            heat = cooling * self._scale(state, prices) * _HEAT[1]
-            self._anneal(self._strict._replace(heat=heat), prices, state, self._work)
-            best = self._fleet.best(best, self._feasible(state))
+            heat = cooling * self._scale(state.placement) * _HEAT[1]
+            self._anneal(self._strict, prices, state, np.full(1, heat), self._work)
+            best = self.better(best, self._feasible(state.placement))
         return best
 
-    def exactly(self, start: Placement, heat: float, work: int) -> Placement:
-        """Anneals the true objective. Cold, it also breaks ties: more users, fewer servers."""
-        state, prices = state_of(self._fleet, start), unpriced(self._fleet)
-        scale = self._scale(state, prices)
-        for cooling in np.geomspace(1, 0.01, 8) if heat else ():
-            self._anneal(
-                self._strict._replace(heat=scale * heat * cooling), prices, state, work // 8
-            )
+    def exactly(self, start: Placement, heats: Floats, work: int) -> Placement:
+        """Anneals the true objective, and breaks its ties: more users, then fewer servers."""
+        state, scale = state_of(self._fleet, start), self._scale(start)
         tie = _TIE * scale
-        cold = self._strict._replace(bonus=self._strict.bonus + tie, server_cost=tie / 2)
-        self._anneal(cold, prices, state, work // 8 if heat else work)
-        return self._feasible(state)
+        rules = self._strict._replace(bonus=self._strict.bonus + tie, server_cost=tie / 2)
+        self._anneal(rules, unpriced(self._fleet), state, scale * heats, work // len(heats))
+        return self._feasible(Placement(state.best_server, state.best_level))
 
-    def _anneal(self, rules: Rules, prices: Prices, state: State, work: int) -> None:
+    def better(self, first: Placement, second: Placement) -> Placement:
+        """As `Fleet.best`, with the fine for admitting too few."""
+        fleet, merits = self._fleet, []
+        for merit in map(fleet.merit, (first, second)):
+            short = max(fleet.users - merit.admitted - self._strict.most_in_cloud, 0)
+            fine = short * (self._world.top + fleet.move_cost)
+            merits.append(merit._replace(score=merit.score - fine))
+        return second if merits[1].beats(merits[0]) else first
+
+    def _anneal(self, rules: Rules, prices: Prices, state: State, heats: Floats, work: int) -> None:
         if not self._deadline.passed():
-            anneal(self._world, rules, prices, state, self._change, work, self._random)
+            anneal(self._world, rules, prices, state, self._change, heats, work, self._random)
 
     def _prices(self, state: State, progress: float) -> Prices:
         if not len(self._large):
             return unpriced(self._fleet)
-        placement = Placement(state.server, state.level)
-        return priced(self._fleet, placement, self._large, _between(_SHARPNESS, progress))
+        return priced(self._fleet, state.placement, self._large, _between(_SHARPNESS, progress))
 
-    def _scale(self, state: State, prices: Prices) -> float:
+    def _scale(self, placement: Placement) -> float:
         """The QoE of a typical admitted user, which heat and stiffness are measured in."""
-        placement = Placement(state.server, state.level)
-        total = self._fleet.scores(placement, self._fleet.inconsistency(state.server)).sum()
-        return float(max(total / max((state.server >= 0).sum(), 1), 1e-3 * self._world.top))
+        total = self._fleet.scores(placement, self._fleet.inconsistency(placement.server)).sum()
+        return float(max(total / max((placement.server >= 0).sum(), 1), 1e-3 * self._world.top))
 
     def _with_new_rents(self, rules: Rules, state: State) -> Rules:
         """Each rent follows its server's overbooking; the base rent, that of the whole budget."""
@@ -145,8 +162,8 @@ class _Annealer:
         shortage = (state.used[:-1].sum() - offered) / budget
         return rules._replace(rent=rent, base_rent=max(rules.base_rent + step * shortage, 0.0))
 
-    def _feasible(self, state: State) -> Placement:
-        seating = repaired(self._fleet, Placement(state.server, state.level))
+    def _feasible(self, placement: Placement) -> Placement:
+        seating = repaired(self._fleet, placement)
         seat_waiting(seating, only_protected=True)
         raise_levels(seating, self._fleet.inconsistency(seating.server))
         return seating.placement

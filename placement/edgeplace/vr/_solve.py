@@ -111,13 +111,14 @@ def _optimized(
     if not fleet.budget:
         return all_in_cloud(fleet.problem), True
     known = _published.fqea_h(fleet, deadline)
+    admitted = int(np.count_nonzero(known.server >= 0))
     if initial is not None:
         kept = repaired(fleet, initial).placement
         known = fleet.best(kept, _admitted(fleet, kept, True)[0], known)
     if _exact.seatings(fleet) > _ENUMERATED:
         from edgeplace.vr._search import search
 
-        known = search(fleet, known, seed, deadline)
+        known = search(fleet, known, admitted, seed, deadline)
         if algorithm == "auto":
             return known, False
     return _exact.Enumeration(fleet, known, deadline).run(), not deadline.hit

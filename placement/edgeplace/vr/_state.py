@@ -52,9 +52,12 @@ class Rules(NamedTuple):
     bonus: Floats
     """[U] what it is worth, beyond its QoE, that a user is on the edge."""
     server_cost: float
-    heat: float
+    most_in_cloud: int
+    """Each user in the cloud beyond these costs as much as one can gain on the edge."""
     stiffness: float
     """How hard a server resists overbooking. With `inf` it is ruled out."""
+    fine: float
+    """For each unit of overbooking."""
     rent: Floats
     """[N + 1] the multiplier of each server's capacity."""
     base_rent: float
@@ -73,6 +76,13 @@ class State(NamedTuple):
     seat_value: Floats
     game_value: Floats
     tally: Ints
+    best_server: Ints
+    best_level: Ints
+    """[U] the placement at the end of the best stage of the last round."""
+
+    @property
+    def placement(self) -> Placement:
+        return Placement(self.server, self.level)
 
 
 class Proposal(NamedTuple):
@@ -135,6 +145,8 @@ def state_of(fleet: Fleet, placement: Placement) -> State:
         seat_value=np.zeros(users),
         game_value=np.zeros(fleet.games),
         tally=np.zeros(WORK + 1, dtype=np.int64),
+        best_server=placement.server.copy(),
+        best_level=placement.level.copy(),
     )
 
 

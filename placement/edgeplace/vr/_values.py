@@ -78,7 +78,8 @@ def load_cost(world: World, rules: Rules, server: int, used: float, more: float)
         return FORBIDDEN if more > 0 and over + more > 0 else 0.0
     before = max(rules.rent[server] + rules.stiffness * over, 0.0)
     after = max(rules.rent[server] + rules.stiffness * (over + more), 0.0)
-    return float((after * after - before * before) / (2 * rules.stiffness))
+    fine = rules.fine * (max(over + more, 0.0) - max(over, 0.0))
+    return float(fine + (after * after - before * before) / (2 * rules.stiffness))
 
 
 @step
@@ -88,4 +89,4 @@ def _qoe(world: World, inconsistency: float, level: int) -> float:
 
 @step
 def _harm(exponent: float) -> float:
-    return math.exp(min(exponent, 100.0))
+    return math.exp(min(exponent, 100.0)) if exponent > -40 else 0.0
