@@ -8,9 +8,11 @@ import pytest
 from sandbox.binaries import binaries
 from sandbox.cleaning import clean
 from sandbox.control_plane import ControlPlane
+from sandbox.echoes import StandIns
 from sandbox.kubelets import Kubelets
 from sandbox.launcher import Operator
 from sandbox.observer import Observer
+from sandbox.probes import Probe, ProbeAccount
 
 _LOGS = pytest.StashKey[list]()
 
@@ -122,3 +124,28 @@ def given(api, observer):
         return created
 
     return given
+
+
+@pytest.fixture(scope="module")
+def probe_account(control_plane):
+    with ProbeAccount(control_plane) as account:
+        yield account
+
+
+@pytest.fixture
+def start_probe(plane, probe_account):
+    """Starts a node's probe, at eight times the usual pace. Its log is shown on failure."""
+    with ExitStack() as stack:
+
+        def start(node, **options):
+            probe = Probe(probe_account, node, "--interval=0.25", **options)
+            stack.callback(lambda: print(f"probe of {node}:\n{probe.process.tail()}"))
+            return stack.enter_context(probe)
+
+        yield start
+
+
+@pytest.fixture
+def stand_ins():
+    with StandIns() as stand_ins:
+        yield stand_ins
