@@ -1,5 +1,6 @@
 """Serves /metrics, /healthz and /readyz."""
 
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from typing import NamedTuple, Self
@@ -7,6 +8,7 @@ from typing import NamedTuple, Self
 from aiohttp import web
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
+from prometheus_client.registry import Collector
 
 Check = Callable[[], str | None]
 """Gives what is wrong, or None."""
@@ -27,11 +29,24 @@ class Address(NamedTuple):
 
 @asynccontextmanager
 async def serve_metrics(
-    address: Address, registry: CollectorRegistry, *, healthy: Check, ready: Check
+    address: Address,
+    source: CollectorRegistry | Callable[[], Collector],
+    *,
+    healthy: Check,
+    ready: Check,
 ) -> AsyncIterator[None]:
+    """A registry is read on the event loop. A function is called there, and what it returns is
+    read on a thread, which suits many series."""
+    one_at_a_time = asyncio.Lock()
+
     async def metrics(request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))
-        return web.Response(body=encode(registry), headers={"Content-Type": content_type})
+        if isinstance(source, CollectorRegistry):
+            body = encode(source)
+        else:
+            async with one_at_a_time:
+                body = await asyncio.to_thread(encode, source())
+        return web.Response(body=body, headers={"Content-Type": content_type})
 
     app = web.Application()
     app.router.add_get("/metrics", metrics)

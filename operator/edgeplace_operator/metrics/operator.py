@@ -1,0 +1,148 @@
+"""What the control loop tells its metrics, and what a scrape reads."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from itertools import product
+from typing import NamedTuple
+
+from prometheus_client import Metric
+from prometheus_client.core import GaugeMetricFamily
+
+from edgeplace_operator.cluster.pods import Key, Pod
+from edgeplace_operator.cluster.resources import Body
+from edgeplace_operator.metrics import instruments
+from edgeplace_operator.metrics.census import KINDS, Census
+from edgeplace_operator.metrics.sites import site_gauges
+from edgeplace_operator.metrics.workloads import workload_gauges
+from edgeplace_operator.planning.actions import Create, Outcome
+from edgeplace_operator.planning.cycle import Batch
+from edgeplace_operator.planning.settings import PROBLEMS
+from edgeplace_operator.planning.snapshot import Solve
+from edgeplace_operator.planning.state import State
+
+_OUTCOMES = ("bound", "handed_over", "pod_refused", "node_refused", "bind_error", "timed_out")
+_REQUESTS = ("GameSession", "Pod")
+"""The kinds whose creation asks for one pod."""
+_PRECISE_FOR = 10.0
+
+
+class Metrics:
+    def __init__(self, state: State, leads: Callable[[], bool]) -> None:
+        self._state = state
+        self._leads = leads
+        self._arrivals = _Arrivals()
+        # Prometheus misses the first step of a counter that it has not seen at 0.
+        for labels in product(KINDS, _OUTCOMES):
+            instruments.PLACEMENTS.labels(*labels)
+        for kind in _REQUESTS:
+            instruments.PLACEMENT_DURATION.labels(kind)
+        for problem in PROBLEMS.values():
+            instruments.SOLVE_DURATION.labels(problem)
+
+    def scrape(self) -> "_Scrape":
+        """Call it on the state's thread. Any thread may then collect."""
+        return _Scrape(Census.of(self._state, time.time()) if self._leads() else None)
+
+    def request(self, method: str, status: int) -> None:
+        instruments.API_REQUESTS.labels(method, status).inc()
+
+    def noticed(self, kind: str, body: Body) -> None:
+        if kind in _REQUESTS:
+            self._arrivals.note(body["metadata"]["uid"])
+
+    def planned(self, batch: Batch, outcomes: Iterable[Outcome]) -> None:
+        """The outcomes hold only the statuses that are news."""
+        for solve in batch.snapshot.solves:
+            instruments.SOLVE_DURATION.labels(solve.name).observe(solve.seconds)
+            if (gap := _gap(solve)) is not None:
+                instruments.SOLVE_GAP.labels(solve.name).observe(gap)
+        before = {subject.key: subject.workload for subject in batch.subjects}
+        for outcome in outcomes:
+            key = outcome.key
+            _count_plan(outcome)
+            if key.kind == "GameSession" and key in outcome.statuses and (session := before[key]):
+                _count_change(session.status, outcome.statuses[key])
+
+    def bound(self, key: Key, pod: Pod) -> None:
+        _count(key.kind, "bound")
+        request = self._state.workloads.get(key) if pod.role else pod
+        if key.kind in _REQUESTS and request and request.created:
+            waited = time.time() - self._arrivals.time_of(request.uid, request.created)
+            instruments.PLACEMENT_DURATION.labels(key.kind).observe(max(waited, 0))
+
+    def pod_refused(self, key: Key) -> None:
+        _count(key.kind, "pod_refused")
+
+    def bind_failed(self, key: Key) -> None:
+        _count(key.kind, "bind_error")
+
+
+class _Scrape(NamedTuple):
+    census: Census | None
+    """None on a standby, or a sum over the replicas would count the cluster twice."""
+
+    def collect(self) -> Iterator[Metric]:
+        yield from instruments.REGISTRY.collect()
+        yield GaugeMetricFamily("edgeplace_leader", "1 while it leads.", self.census is not None)
+        if self.census:
+            yield from workload_gauges(self.census)
+            yield from site_gauges(self.census)
+
+
+class _Arrivals:
+    """When objects were first seen: a creation time is in whole seconds, a placement is not."""
+
+    def __init__(self) -> None:
+        self._recent: dict[str, float] = {}
+        self._older: dict[str, float] = {}
+        self._turned_at = -math.inf
+
+    def note(self, uid: str) -> None:
+        now = time.time()
+        if abs(now - self._turned_at) > _PRECISE_FOR:
+            self._recent, self._older, self._turned_at = {}, self._recent, now
+        self._recent.setdefault(uid, now)
+
+    def time_of(self, uid: str, created: float) -> float:
+        """What was seen late, as by a watch that lags, still counts from its creation."""
+        return min(self._older.get(uid) or self._recent.get(uid, math.inf), created + 1)
+
+
+def _count(kind: str, outcome: str) -> None:
+    instruments.PLACEMENTS.labels(kind, outcome).inc()
+
+
+def _count_plan(outcome: Outcome) -> None:
+    kind = outcome.key.kind
+    if outcome.moved:
+        instruments.MOVES.labels(kind, outcome.moved).inc()
+    for action in outcome.actions:
+        if isinstance(action, Create) and action.start.handed_over:
+            _count(kind, "handed_over")
+    for event in outcome.events:
+        # The Event with `once` says that the session gave up, after the last refusal.
+        if event.reason == "NodeRefused" and not event.once:
+            _count(kind, "node_refused")
+
+
+def _count_change(before: Body, after: Body) -> None:
+    if after.get("phase") == "Rejected" != before.get("phase"):
+        _count("GameSession", "timed_out")
+    if "players" not in before:
+        for player in after.get("players") or ():
+            if "latencyMs" in player:
+                instruments.PLAYER_RTT.observe(player["latencyMs"] / 1000)
+
+
+def _gap(solve: Solve) -> float | None:
+    """In the first objective that is not proved best. None if the solver proves nothing."""
+    result = solve.result
+    if result.optimal:
+        return 0
+    if (getattr(result, "placed_bound", None) or 0) > getattr(result, "placed", 0):
+        return float(1 - result.placed / result.placed_bound)
+    if getattr(result, "lower_bound", None) is None:
+        return None
+    value = result.replicas if solve.name == "services" else result.cost
+    return max(0.0, float(1 - result.lower_bound / value)) if value > 0 else 0
