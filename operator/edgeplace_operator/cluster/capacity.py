@@ -137,7 +137,7 @@ class Capacity:
         return room
 
     def shortfall(self, needs: Needs) -> Floats:
-        """The largest share of a request that each node lacks; `inf` if ending sessions won't do."""
+        """The largest share of a request that each node lacks; `inf` if waiting cannot help."""
         worst = np.zeros(len(self.table))
         for name, amount in demand_of(needs).items():
             lacking = amount - self.column(name)

@@ -7,9 +7,9 @@ from collections import defaultdict
 
 from edgeplace_operator.cluster.capacity import Capacity, NodeTable
 from edgeplace_operator.cluster.needs import Needs
-from edgeplace_operator.cluster.rules import Verdict
 from edgeplace_operator.cluster.nodes import Node
 from edgeplace_operator.cluster.pods import Key, Pod
+from edgeplace_operator.cluster.rules import Verdict
 
 
 class Ledger:
@@ -53,7 +53,7 @@ class Ledger:
             self.departures.append(before)
 
     def still_fits(self, pod: Pod) -> bool:
-        """Whether a pod that is counted on its node, but not yet bound, may be bound there."""
+        """Whether a pod that is counted on its node may be bound there."""
         capacity = self.capacity()
         index = capacity.table.index.get(pod.place or "")
         if index is None or pod.needs.foreign_rule:

@@ -115,7 +115,7 @@ class Pod:
     @property
     def serving(self) -> bool:
         """Whether clients may be pointed at it."""
-        return self.ready or self.imagined
+        return (self.ready or self.imagined) and not self.terminating
 
     @property
     def place(self) -> str | None:
@@ -173,7 +173,9 @@ def _request(spec: Body, annotations: dict[str, str]) -> Request:
 
 def _has_run(status: Body) -> bool:
     states = (container.get("state") or {} for container in status.get("containerStatuses") or ())
-    return any("running" in state or state.get("terminated", {}).get("startedAt") for state in states)
+    return any(
+        "running" in state or state.get("terminated", {}).get("startedAt") for state in states
+    )
 
 
 def _failure(status: Body) -> str | None:
@@ -186,23 +188,31 @@ def _failure(status: Body) -> str | None:
     return None
 
 
-def _role(namespace: str, metadata: Body, annotations: dict[str, str]) -> Role | None:
+def controller_of(namespace: str, metadata: Body) -> tuple[Key, str] | None:
+    """The key and UID of the workload that controls an object."""
     for owner in metadata.get("ownerReferences") or ():
         if owner.get("controller") and owner.get("apiVersion", "").startswith(GROUP + "/"):
-            seats = str(annotations.get(names.SEATS, ""))
-            return Role(
-                owner=Key(owner["kind"], namespace, owner["name"]),
-                owner_uid=owner.get("uid", ""),
-                node=annotations.get(names.NODE, ""),
-                part=annotations.get(names.PART, ""),
-                revision=annotations.get(names.REVISION, ""),
-                seats=int(seats) if seats.isdecimal() and len(seats) < 16 else 0,
-                ports=_ports(_json(annotations.get(names.PORTS))),
-                bandwidth=_reservation(_json(annotations.get(names.BANDWIDTH))),
-                move=_move(_json(annotations.get(names.MOVE))),
-                draining=annotations.get(names.DRAINING),
-            )
+            return Key(owner["kind"], namespace, owner["name"]), owner.get("uid", "")
     return None
+
+
+def _role(namespace: str, metadata: Body, annotations: dict[str, str]) -> Role | None:
+    controller = controller_of(namespace, metadata)
+    if controller is None:
+        return None
+    seats = str(annotations.get(names.SEATS, ""))
+    return Role(
+        owner=controller[0],
+        owner_uid=controller[1],
+        node=annotations.get(names.NODE, ""),
+        part=annotations.get(names.PART, ""),
+        revision=annotations.get(names.REVISION, ""),
+        seats=int(seats) if seats.isdecimal() and len(seats) < 16 else 0,
+        ports=_ports(_json(annotations.get(names.PORTS))),
+        bandwidth=_reservation(_json(annotations.get(names.BANDWIDTH))),
+        move=_move(_json(annotations.get(names.MOVE))),
+        draining=annotations.get(names.DRAINING),
+    )
 
 
 # Anyone who can edit a pod can edit these notes. A spoilt one is ignored; the pod still counts.

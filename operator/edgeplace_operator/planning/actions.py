@@ -116,6 +116,10 @@ class Outcome:
     """The reason for a move that starts."""
     waiting: str | None = None
     """The reason why some of it is not placed."""
+    moves: int = 0
+    """How many of its moves count against the budget."""
+    queued: bool = False
+    """Whether it would move if the budget allowed."""
 
     def wake(self, at: float) -> None:
         self.wake_at = min(self.wake_at, at)

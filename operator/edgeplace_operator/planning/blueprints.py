@@ -68,7 +68,9 @@ class Blueprint:
         """From a pod that the API server made of it."""
         own = Needs.of(self.pod_template(seats)["spec"]).requests
         added = {name: n - own.get(name, 0) for name, n in actual.requests.items()}
-        return Admitted({k: n for k, n in added.items() if n > 0}, actual.rules, actual.foreign_rule)
+        return Admitted(
+            {k: n for k, n in added.items() if n > 0}, actual.rules, actual.foreign_rule
+        )
 
     def as_admitted(self, admitted: Admitted | None) -> Self:
         if admitted is None:

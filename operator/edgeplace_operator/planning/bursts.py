@@ -46,7 +46,9 @@ class Ask:
         allowed = allowed & (rtt.max(axis=0, initial=0) <= lenient(self.clients.bound))
         for nodes in self.bars.values():
             allowed &= ~nodes
-        total = rtt.sum(axis=0) if self.weights is None else self.weights @ np.where(allowed, rtt, 0)
+        total = (
+            rtt.sum(axis=0) if self.weights is None else self.weights @ np.where(allowed, rtt, 0)
+        )
         self.delay = np.where(allowed, total, np.inf)
 
 
@@ -79,7 +81,8 @@ class Burst:
         outcome.want, outcome.hold = Want(np.isfinite(ask.delay), ask.needs), ask.hold
         if ask.hold:  # Its own hold is no reason.
             self._snapshot.holds.remove(ask.hold)
-            self._snapshot.capacity.give_back(self._snapshot.table.index[ask.hold.node], ask.needs)
+            index = self._snapshot.table.index[ask.hold.node]
+            self._snapshot.capacity.give_back(index, ask.hold.needs)
         message = summary(self.bars(ask), len(self._snapshot.table), "passed over by the algorithm")
         if ask.hold:
             self._keep(ask.hold)

@@ -1,5 +1,6 @@
 """Round trips from clients to nodes: the network, laid over the list of nodes."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
@@ -15,12 +16,15 @@ Ints = NDArray[np.int64]
 
 _NOWHERE = (math.nan, math.nan)
 _ROUNDING_MS = 1e-9
+_SERIALS = itertools.count()
 
 
 class Geography:
     """Never changes, so any thread may use it. Arrays run over `table.nodes`."""
 
     def __init__(self, network: Network, table: NodeTable) -> None:
+        self.serial = next(_SERIALS)
+        """Tells it from every other, without keeping it alive."""
         self.network = network
         self.table = table
         self.site_of = np.array([network.index[node.site] for node in table.nodes], dtype=np.int64)

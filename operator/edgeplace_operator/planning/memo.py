@@ -36,6 +36,8 @@ class Memo:
     noticed: dict[str, float] = field(default_factory=dict)
     """When a pod, by UID, was first seen to be unschedulable, refused or without clients."""
     waiting_since: float | None = None
+    drops: int = 0
+    """How many plans in a row were dropped because its inputs had changed."""
     notes: dict[str, Any] = field(default_factory=dict)
     """For one planning module each. Values are replaced, never changed."""
 
@@ -45,6 +47,7 @@ class Memo:
         return replace(
             self,
             generation=generation,
+            drops=0,
             refused=self.refused if same else None,
             avoided=dict(self.avoided) if same else {},
             blocked=dict(self.blocked),

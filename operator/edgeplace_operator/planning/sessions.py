@@ -23,6 +23,11 @@ _LAST_CHANCE = 2.0
 """Creation times are whole seconds, so a session gets a try this long after its timeout."""
 
 
+def reservation_of(spec: GameSessionSpec) -> Reservation | None:
+    sites = {player.site for player in spec.players if player.site} if spec.bandwidth_mbps else ()
+    return Reservation(spec.bandwidth_mbps, tuple(sorted(sites))) if sites else None
+
+
 class Session:
     """Call `review`. If that returns an ask, place it, and then call `settle`."""
 
@@ -69,10 +74,8 @@ class Session:
     def ask(self) -> Ask:
         spec, snapshot = self._spec, self._snapshot
         blueprint = self._subject.blueprint(spec)
-        sites = tuple(sorted({player.site for player in spec.players if player.site}))
         ask = Ask(blueprint.needs, self._players(), self._subject.memo, self._created)
-        if spec.bandwidth_mbps and sites:
-            ask.bandwidth = Reservation(spec.bandwidth_mbps, sites)
+        ask.bandwidth = reservation_of(spec)
         if snapshot.repelling:
             ask.bars[REPELLED] = repulsion(snapshot, self._subject, blueprint)[0]
         ask.measure(snapshot)
@@ -126,7 +129,11 @@ class Session:
         phase = "Pending"
         if now >= self._deadline():
             timeout = f"not placed within {self._spec.placement_timeout_seconds:g} s"
-            phase, reason, message = "Rejected", "TimedOut", ": ".join(filter(None, (timeout, message)))
+            phase, reason, message = (
+                "Rejected",
+                "TimedOut",
+                ": ".join(filter(None, (timeout, message))),
+            )
             outcome.want = outcome.hold = None
         else:
             steps = (self._created + step.after_seconds for step in self._spec.latency_relaxation)

@@ -11,6 +11,8 @@ PROBLEMS = {
     "EdgeService": "services",
 }
 """The library's package for each kind, in the order in which the kinds get a scarce node."""
+LASTING = tuple(kind for kind in PROBLEMS if kind != "GameSession")
+"""The kinds that live long, and move."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Settings:
     drain_time: float = 30.0
     start_timeout: float = 300.0
     max_moves: int = 4
+    calm: bool = True
+    """Whether a figure in a status may lag, until it has changed enough to be worth a write."""
 
     def algorithm(self, problem: str) -> str:
         return self.algorithms.get(problem, "auto")

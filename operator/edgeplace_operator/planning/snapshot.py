@@ -43,7 +43,7 @@ class Snapshot:
     holds: list[Hold]
     """Those of other waiting work, which `capacity` already lacks."""
     moves: int
-    """How many are in progress."""
+    """How many are in progress. Those of the subjects are added as they are reviewed."""
     solves: list[Solve] = field(default_factory=list)
 
     @property
@@ -77,8 +77,6 @@ class Subject:
 
     key: Key
     memo: Memo
-    stamp: int
-    """Counts the changes to it and its pods, so that an overtaken plan can be told."""
     workload: Workload | None
     pods: list[Pod]
     """A workload's, by name; or the ordinary pod itself."""

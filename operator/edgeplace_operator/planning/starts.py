@@ -43,7 +43,9 @@ def see_to_binding(
         if pod.unschedulable is None:
             return True
         slow = any(words in pod.unschedulable for words in _CLAIM_IS_COMING)
-        until = memo.noticed.setdefault(pod.uid, now) + (_PATIENCE_FOR_CLAIMS if slow else _PATIENCE)
+        until = memo.noticed.setdefault(pod.uid, now) + (
+            _PATIENCE_FOR_CLAIMS if slow else _PATIENCE
+        )
         if now < until:
             outcome.wake(until)
             return True

@@ -46,7 +46,9 @@ def status_of(workload: Workload, now: float, fields: Body, **conditions: Condit
     return present(fields) | shared
 
 
-def report(outcome: Outcome, workload: Workload, now: float, fields: Body, **conditions: Condition) -> None:
+def report(
+    outcome: Outcome, workload: Workload, now: float, fields: Body, **conditions: Condition
+) -> None:
     """Sets the status. A new reason for not being placed gets an Event too."""
     outcome.statuses[workload.key] = status_of(workload, now, fields, **conditions)
     placed = conditions["Placed"]
@@ -57,7 +59,9 @@ def report(outcome: Outcome, workload: Workload, now: float, fields: Body, **con
 
 
 def condition(status: Body, name: str) -> Body:
-    return next((entry for entry in status.get("conditions") or () if entry.get("type") == name), {})
+    return next(
+        (entry for entry in status.get("conditions") or () if entry.get("type") == name), {}
+    )
 
 
 def carried_over(workload: Workload) -> Body:

@@ -1,0 +1,54 @@
+# Each target sets up what it needs: .venv, the compiled solvers and the sandbox's programs.
+
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: help install demo test test-quick lint format generate lock
+
+help: ## List the targets
+	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "  make %-11s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+install: $(INSTALLED) ## Install edgeplace and its development tools into .venv
+
+$(INSTALLED): pyproject.toml requirements/dev.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "edgeplace needs Python 3.11 or later: make PYTHON=python3.11 ...")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check -r requirements/dev.txt
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps -e .
+	@touch $@
+
+.PHONY: compiled sandbox
+compiled: $(INSTALLED)
+	@echo "Loading the solvers. Compiling them takes a minute or two, once."
+	$(BIN)/python -m edgeplace._shared.warm_up
+
+sandbox: $(INSTALLED)
+	$(BIN)/python -m sandbox build
+
+demo: sandbox compiled ## Place the examples on a local control plane; KEEP=1 leaves it up
+	@$(BIN)/python -m sandbox demo $(if $(KEEP),--keep)
+
+test: sandbox compiled ## Run every test, those on the control plane included
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+
+test-quick: compiled ## Run the tests that need no control plane
+	$(BIN)/pytest -n 2 -m "not cluster" $(ARGS)
+
+lint: $(INSTALLED) ## Check style, types and layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(INSTALLED) ## Format the code
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+generate: $(INSTALLED) ## Write the CRDs and the resource reference from the models
+	$(BIN)/python -m edgeplace_operator.api.generate
+
+LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+lock: ## Update requirements/ from pyproject.toml; needs uv
+	$(LOCK) -o requirements/runtime.txt
+	$(LOCK) --group dev -c requirements/runtime.txt -o requirements/dev.txt

@@ -1,0 +1,58 @@
+"""Runs a replica under kopf, which brings signals, start-up and clean-up.
+
+kopf's own watches lose deletions when they list again, and its handlers cost more for each event
+than a placement does, so the replica watches for itself.
+"""
+
+import asyncio
+import logging
+import sys
+from typing import Any
+
+import aiohttp
+import kopf
+
+from edgeplace_operator.control.options import Options
+from edgeplace_operator.control.replica import Replica
+from edgeplace_operator.kube.credentials import Credentials
+
+_log = logging.getLogger(__name__)
+
+
+def run_operator(credentials: Credentials, options: Options) -> int:
+    """Returns the exit code: 0 after SIGTERM or SIGINT."""
+    sys.setswitchinterval(0.001)  # The event loop must not wait long for a planning thread.
+    return asyncio.run(_host(credentials, options))
+
+
+async def _host(credentials: Credentials, options: Options) -> int:
+    registry, stopped = kopf.OperatorRegistry(), asyncio.Event()
+    replica = asyncio.create_task(Replica(credentials, options).run())
+    replica.add_done_callback(lambda _: stopped.set())
+
+    @kopf.on.login(registry=registry)
+    async def log_in(**_: Any) -> kopf.AiohttpSession:
+        """kopf reads the API's discovery documents when it starts."""
+        authorization = await asyncio.to_thread(credentials.authorization)
+        session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(ssl=credentials.tls),
+            headers={"Authorization": authorization} if authorization else {},
+            proxy=credentials.proxy,
+        )
+        return kopf.AiohttpSession(aiohttp_session=session, server=credentials.server)
+
+    @kopf.on.cleanup(registry=registry)
+    async def stop(**_: Any) -> None:
+        replica.cancel()
+        await asyncio.wait([replica])
+
+    settings = kopf.OperatorSettings()
+    settings.scanning.disabled = True
+    settings.posting.enabled = False
+    await kopf.operator(
+        registry=registry, settings=settings, standalone=True, clusterwide=True, stop_flag=stopped
+    )
+    if replica.cancelled():
+        return 0
+    _log.error("stopped: %s", replica.exception(), exc_info=replica.exception())
+    return 1

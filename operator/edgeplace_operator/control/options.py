@@ -1,0 +1,20 @@
+"""How one operator is run."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from edgeplace_operator.metrics.server import Address
+from edgeplace_operator.planning.settings import Settings
+
+
+class Election(NamedTuple):
+    lease: str
+    seconds: int
+
+
+@dataclass(frozen=True)
+class Options:
+    settings: Settings
+    namespaces: frozenset[str]
+    election: Election | None
+    metrics_address: Address

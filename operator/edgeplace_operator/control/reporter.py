@@ -1,0 +1,125 @@
+"""Writes statuses and Events, behind the writes that place things."""
+
+import asyncio
+import logging
+import time
+import uuid
+from contextlib import suppress
+
+from edgeplace_operator.api.errors import printable
+from edgeplace_operator.api.kinds import API_VERSION
+from edgeplace_operator.cluster.pods import Key
+from edgeplace_operator.cluster.times import format_time
+from edgeplace_operator.control.gate import Gate, Urgency
+from edgeplace_operator.kube import paths
+from edgeplace_operator.kube.client import JSON_PATCH, ONLY_METADATA, ApiError, Body, Client
+from edgeplace_operator.planning.actions import Event
+from edgeplace_operator.planning.blueprints import digest
+from edgeplace_operator.planning.state import State
+
+_log = logging.getLogger(__name__)
+
+_REWORDING_DELAY = 2.0
+_MOST_EVENTS = 10_000
+_AFTER_A_REFUSAL = (1.0, 60.0)
+
+
+class Reporter:
+    def __init__(self, client: Client, gate: Gate, state: State, tasks: asyncio.TaskGroup) -> None:
+        self._client = client
+        self._gate = gate
+        self._state = state
+        self._tasks = tasks
+        self._writing: set[Key] = set()
+        self._rewording: set[Key] = set()
+        self._remarks = asyncio.Semaphore(2)
+        self._events = 0
+
+    def publish(self, key: Key) -> None:
+        """Writes the workload's latest status. Those that it overtakes are never written."""
+        workload = self._state.workloads[key]
+        if _without_messages(workload.status) != _without_messages(workload.stored):
+            self._start_writing(key)
+        elif key not in self._rewording:
+            self._rewording.add(key)
+            self._tasks.create_task(self._reword(key))
+
+    def record(self, key: Key, uid: str, event: Event) -> None:
+        if self._events < _MOST_EVENTS:
+            self._events += 1
+            self._tasks.create_task(self._create(key.namespace, _event_body(key, uid, event)))
+
+    def _start_writing(self, key: Key) -> asyncio.Task[None] | None:
+        if key in self._writing:
+            return None
+        self._writing.add(key)
+        return self._tasks.create_task(self._write(key))
+
+    async def _reword(self, key: Key) -> None:
+        """The counts in a reason change with every pod, for everything that waits."""
+        await asyncio.sleep(_REWORDING_DELAY)
+        async with self._remarks:
+            self._rewording.discard(key)
+            if writing := self._start_writing(key):
+                await writing
+
+    async def _write(self, key: Key) -> None:
+        pause, longest = _AFTER_A_REFUSAL
+        while key in self._state.unwritten:
+            try:
+                await self._gate.send(Urgency.STATUS, lambda: self._patch(key))
+            except ApiError as error:
+                # Otherwise it was deleted or replaced, which its watch is about to say.
+                if error.status != 404 and "test" not in error.message:
+                    _log.warning("%s: cannot write its status: %s", key, error)
+                await asyncio.sleep(pause)
+                pause = min(2 * pause, longest)
+        self._writing.discard(key)
+
+    async def _patch(self, key: Key) -> None:
+        if key not in self._state.unwritten:
+            return
+        workload = self._state.workloads[key]
+        patch = [
+            {"op": "test", "path": "/metadata/uid", "value": workload.uid},
+            {"op": "add", "path": "/status", "value": workload.status},
+        ]
+        path = paths.resource_of(key.kind).path(key.namespace, key.name, "status")
+        reply = await self._client.request(
+            "PATCH", path, patch, content_type=JSON_PATCH, accept=ONLY_METADATA
+        )
+        self._state.status_stored(workload, int(reply["metadata"]["resourceVersion"]))
+
+    async def _create(self, namespace: str, body: Body) -> None:
+        path = paths.EVENTS.path(namespace)
+        async with self._remarks:
+            with suppress(ApiError):  # It exists, or its namespace is going.
+                await self._gate.send(
+                    Urgency.REMARK,
+                    lambda: self._client.request("POST", path, body, accept=ONLY_METADATA),
+                )
+        self._events -= 1
+
+
+def _without_messages(status: Body) -> Body:
+    conditions = [entry | {"message": ""} for entry in status.get("conditions") or ()]
+    return status | {"conditions": conditions}
+
+
+def _event_body(key: Key, uid: str, event: Event) -> Body:
+    # An Event that is given once has one name, which holds across restarts.
+    suffix = digest(f"{uid} {event.reason}".encode(), 16) if event.once else uuid.uuid4().hex[:16]
+    now = format_time(time.time())
+    about = {"apiVersion": "v1" if key.kind == "Pod" else API_VERSION, "uid": uid} | key._asdict()
+    return {
+        "metadata": {"name": f"{key.name[:200].rstrip('.-')}.{suffix}"},
+        "involvedObject": about,
+        "type": "Warning" if event.warning else "Normal",
+        "reason": event.reason,
+        "message": printable(event.message, 1000),
+        "source": {"component": "edgeplace"},
+        "reportingComponent": "edgeplace",
+        "firstTimestamp": now,
+        "lastTimestamp": now,
+        "count": 1,
+    }

@@ -1,0 +1,218 @@
+"""What a kind of workload must say about itself to be placed, mended and moved."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edgeplace_operator.cluster.capacity import Flags, Floats, demand_of
+from edgeplace_operator.cluster.needs import Needs
+from edgeplace_operator.cluster.pods import Pod
+from edgeplace_operator.cluster.resources import Body
+from edgeplace_operator.planning import statuses
+from edgeplace_operator.planning.actions import Outcome
+from edgeplace_operator.planning.blueprints import Blueprint
+from edgeplace_operator.planning.screening import REPELLED, Bars, Clients
+from edgeplace_operator.planning.snapshot import Snapshot, Subject
+from edgeplace_operator.planning.starts import repulsion
+
+NOT_STARTED = "where its pod did not start"
+
+
+class Slot(NamedTuple):
+    """One pod of a workload, as far as placement can tell it from another."""
+
+    node: str
+    part: str = ""
+    seats: int = 0
+
+
+Slots = frozenset[Slot]
+
+
+class Proposal(NamedTuple):
+    slots: Slots
+    layout: Any = None
+    """Who goes where, by name, so that it outlives the arrays that it came from."""
+
+
+@dataclass(frozen=True)
+class Routing:
+    """Clients spread over some slots."""
+
+    served: float
+    short: bool
+    """Whether anyone is left out."""
+    cost: float
+    used: Slots
+    result: Any
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a solve may change."""
+
+    current: Slots = frozenset()
+    keep: Slots = frozenset()
+    """Those of `current` that must stay."""
+    leave: Slots = frozenset()
+    """Those of `current` that must go."""
+    min_gain: float = 0.0
+    """Above 0, only changes that pull their weight are wanted."""
+
+    @property
+    def may_stay(self) -> Slots:
+        return self.current - self.leave
+
+
+@dataclass(frozen=True)
+class View:
+    """The workload's pods, for its status."""
+
+    pods: Mapping[Slot, Pod]
+    """Those that clients use, or will once they are ready."""
+    future: Slots
+    """What there will be when all that has been set going is done."""
+    layout: Any
+    """The layout that `future` was chosen for, if it is still known."""
+    ready: Slots = field(init=False)
+
+    def __post_init__(self) -> None:
+        vars(self)["ready"] = frozenset(slot for slot, pod in self.pods.items() if pod.serving)
+
+
+class Shortfall(NamedTuple):
+    """Who is left out, with one of them as the example."""
+
+    words: str
+    clients: Clients
+    slot: Slot
+    """The kind of pod that would help; its node does not matter."""
+    otherwise: str
+    """The reason for a node against which nothing else speaks."""
+
+
+class Model(ABC):
+    """Made anew for each plan. It takes nothing from the snapshot's capacity."""
+
+    whole = False
+    """Whether the pods are parts of one thing, which starts and moves all together."""
+    moves_for_newcomers = True
+    """Whether replicas are rearranged at once for someone who is left out."""
+
+    def __init__(self, snapshot: Snapshot, subject: Subject) -> None:
+        self.snapshot = snapshot
+        self.subject = subject
+        self.table = snapshot.table
+        self.status = subject.owner.status
+        self._routings: dict[tuple[Slots, int], Routing] = {}
+
+    @abstractmethod
+    def blueprint(self, part: str) -> Blueprint | None:
+        """None for a part that the spec no longer has."""
+
+    @abstractmethod
+    def solve(self, scope: Scope) -> Proposal | None: ...
+
+    @abstractmethod
+    def _route(self, slots: Slots, layout: Any) -> Routing:
+        """Starts from `layout` or, without one, from what clients have been told."""
+
+    @abstractmethod
+    def shortfall(self, routing: Routing) -> Shortfall: ...
+
+    @abstractmethod
+    def describe(self, view: View, outcome: Outcome) -> Body:
+        """The kind's own fields of the status."""
+
+    def route(self, slots: Slots, layout: Any = None) -> Routing:
+        key = (slots, id(layout))
+        if key not in self._routings:
+            self._routings[key] = self._route(slots, layout)
+        return self._routings[key]
+
+    def extend(self, scope: Scope) -> Proposal | None:
+        """Serves more, and takes nothing away that works."""
+        return self.solve(Scope(scope.current, keep=scope.current))
+
+    def gain(self, current: Slots, proposal: Proposal) -> float:
+        """The share of the cost that it saves, after paying for the change."""
+        before, after = self.route(current), self.route(*proposal)
+        saved = before.cost - after.cost - self.price_of_change(current, proposal.slots)
+        return saved / abs(before.cost) if before.cost else 0.0
+
+    def price_of_change(self, before: Slots, after: Slots) -> float:
+        return 0.0
+
+    def is_blind(self, routing: Routing) -> bool:
+        """Whether someone may be left out only because a latency is unknown."""
+        return False
+
+    def is_complete(self, slots: Slots) -> bool:
+        """Of a `whole`: whether every part is there."""
+        return True
+
+    def seat(self, slot: Slot) -> Hashable:
+        """What two pods that are alternatives to each other have in common."""
+        return slot.part if self.whole else slot.node
+
+    def inputs(self) -> Hashable:
+        """Whatever a solve depends on, beside the spec, the network and the room."""
+        return None
+
+    def room(self) -> Floats:
+        """If no entry has grown, a solve has no new options."""
+        return self.startable().astype(np.float64)
+
+    def needs(self, slot: Slot) -> Needs:
+        return self.template(slot.part).sized(slot.seats)
+
+    def template(self, part: str = "") -> Blueprint:
+        blueprint = self.blueprint(part)
+        assert blueprint is not None
+        return blueprint
+
+    def bars(self, part: str = "") -> Bars:
+        """Its own reasons to start no pod on a node."""
+        snapshot, bars = self.snapshot, {}
+        if snapshot.repelling:
+            bars[REPELLED] = repulsion(snapshot, self.subject, self.template(part), part)[0]
+        avoided = self.subject.memo.avoided
+        if names := [name for name, setback in avoided.items() if snapshot.now < setback.retry_at]:
+            bars[NOT_STARTED] = self.flags(Slot(name) for name in names)
+        return bars
+
+    def permitted(self, part: str = "") -> Flags:
+        """Where a new pod could go if there were room."""
+        needs = self.template(part).needs
+        nodes = self.table.open_to(needs.rules)
+        for barred in self.bars(part).values():
+            nodes = nodes & ~barred
+        return nodes & ~self.snapshot.capacity.clashes(needs) if needs.host_ports else nodes
+
+    def startable(self, part: str = "") -> Flags:
+        return self.permitted(part) & self.snapshot.capacity.room_for(self.template(part).needs)
+
+    def hosts(self, scope: Scope) -> Flags:
+        """For kinds with one like replica on a node: where one may be."""
+        return (self.startable() & ~self.flags(scope.leave)) | self.flags(scope.may_stay)
+
+    def copies(self, needs: Needs) -> Floats:
+        """How many such pods each node has room for."""
+        columns = [self.snapshot.capacity.column(k) // n for k, n in demand_of(needs).items()]
+        return np.asarray(np.maximum(np.min(columns, axis=0), 0))
+
+    def flags(self, slots: Iterable[Slot]) -> Flags:
+        nodes, index = np.zeros(len(self.table), dtype=np.bool_), self.table.index
+        nodes[[index[slot.node] for slot in slots if slot.node in index]] = True
+        return nodes
+
+    def slots_at(self, nodes: Flags) -> Slots:
+        return frozenset(Slot(self.table.nodes[index].name) for index in np.flatnonzero(nodes))
+
+    def entry(self, pod: Pod) -> Body:
+        """A pod in a status. Only a ready one has an address."""
+        fields = statuses.endpoint(self.snapshot, pod, reachable=pod.serving)
+        return fields | {"ready": pod.ready}

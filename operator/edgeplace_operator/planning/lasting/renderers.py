@@ -1,0 +1,191 @@
+"""A Renderer as a facility-location problem."""
+
+from typing import Any
+
+import numpy as np
+
+from edgeplace import renderers
+from edgeplace.network import Source
+from edgeplace_operator.api.workloads import RendererSpec
+from edgeplace_operator.cluster.capacity import Floats
+from edgeplace_operator.cluster.resources import Body
+from edgeplace_operator.planning import statuses
+from edgeplace_operator.planning.actions import Outcome
+from edgeplace_operator.planning.blueprints import Blueprint
+from edgeplace_operator.planning.geography import Ints, lenient
+from edgeplace_operator.planning.lasting.model import (
+    Model,
+    Proposal,
+    Routing,
+    Scope,
+    Shortfall,
+    Slot,
+    Slots,
+    View,
+)
+from edgeplace_operator.planning.screening import Clients
+from edgeplace_operator.planning.snapshot import Snapshot, Subject
+from edgeplace_operator.planning.statuses import rounded
+from edgeplace_operator.planning.survey import unlimited
+
+_TIE_BREAK = 1e-9
+"""Makes a point without load worth serving."""
+
+
+class RendererModel(Model):
+    """Its layout maps the name of a demand point to a node."""
+
+    def __init__(self, snapshot: Snapshot, subject: Subject) -> None:
+        super().__init__(snapshot, subject)
+        self._spec: RendererSpec = subject.owner.spec
+        spec, points = self._spec, self._spec.demand
+        self._blueprint = subject.blueprint(spec)
+        self._rtt, self._source = snapshot.geography.reach(points)
+        self._bounds = [
+            spec.max_latency_ms if point.max_latency_ms is None else point.max_latency_ms
+            for point in points
+        ]
+        self._limit = np.array([lenient(bound) for bound in self._bounds])
+        self._load = np.array([point.load for point in points])
+        self._host_cost = spec.replica_cost * self.table.cost
+        self._told = {
+            served.get("name"): replica.get("node")
+            for replica in self.status.get("replicas") or ()
+            for served in replica.get("serves") or ()
+        }
+
+    def blueprint(self, part: str) -> Blueprint | None:
+        return None if part else self._blueprint
+
+    def solve(self, scope: Scope) -> Proposal | None:
+        options: dict[str, Any] = {"allowed": self.hosts(scope), "keep": self.flags(scope.keep)}
+        if self.snapshot.settings.algorithm("renderers") == "arpa":
+            geography = self.snapshot.geography
+            options |= {"node_rtt": geography.node_rtt, "links": geography.neighbours}
+        if not scope.current or scope.min_gain:
+            result = self.snapshot.solve("renderers", self._problem(**options))
+            if not scope.keep:
+                self.subject.memo.notes["bound"] = (self._version(), result.lower_bound)
+            if not scope.current:
+                return self._proposal(result)
+        now = self.route(scope.current)
+        if (
+            scope.min_gain
+            and result.served <= now.result.served
+            and result.cost > (1 - scope.min_gain) * now.cost
+        ):
+            return None
+        # Each new replica must earn its share of the least gain.
+        friction = scope.min_gain * now.cost / len(scope.current)
+        price = max(self._spec.relocation_cost or 0, friction, _TIE_BREAK * now.cost)
+        problem = self._problem(
+            **options, current=self.flags(scope.may_stay), relocation_cost=price
+        )
+        proposal = self._proposal(self.snapshot.solve("renderers", problem, now.result.placement))
+        if scope.min_gain and self.gain(scope.current, proposal) < scope.min_gain:
+            return self._proposal(result)
+        return proposal
+
+    def price_of_change(self, before: Slots, after: Slots) -> float:
+        return (self._spec.relocation_cost or 0) * len(after - before)
+
+    def is_blind(self, routing: Routing) -> bool:
+        left_out = routing.result.placement.assignment < 0
+        return bool(
+            (self._source[left_out][:, routing.result.placement.open] == Source.UNKNOWN).any()
+        )
+
+    def shortfall(self, routing: Routing) -> Shortfall:
+        left_out = np.flatnonzero(routing.result.placement.assignment < 0)
+        point = self._spec.demand[left_out[0]]
+        clients = Clients("demand point", [point.name], [point], self._bounds[left_out[0]])
+        words = f"{len(left_out)} of {len(self._load)} demand points unserved"
+        heavy = point.load > unlimited(self._spec.max_load_per_replica)
+        otherwise = "where its load is over maxLoadPerReplica" if heavy else "passed over"
+        return Shortfall(words, clients, Slot(""), otherwise)
+
+    def describe(self, view: View, outcome: Outcome) -> Body:
+        assignment, points = self._assignment(view), self._spec.demand
+        rows = np.flatnonzero(assignment >= 0)
+        rtt = self._rtt[rows, assignment[rows]]
+        serves: dict[str, list[Body]] = {slot.node: [] for slot in view.pods}
+        for row, node, ms in zip(rows.tolist(), assignment[rows].tolist(), rtt, strict=True):
+            served = {"name": points[row].name, "latencyMs": rounded(ms)}
+            serves[self.table.nodes[node].name].append(served)
+        hosting = float(self._host_cost[self.flags(view.pods)].sum())
+        latency = float(self._load[rows] @ rtt)
+        bound = min(self._lower_bound(rows), hosting + latency)
+        cost = {"total": hosting + latency, "hosting": hosting, "latency": latency}
+        return {
+            "replicas": [
+                self.entry(pod) | {"serves": serves[slot.node]}
+                for slot, pod in sorted(view.pods.items())
+            ],
+            "unserved": [points[row].name for row in np.flatnonzero(assignment < 0)],
+            "cost": {name: rounded(n, 6) for name, n in (cost | {"lowerBound": bound}).items()},
+            "latencySource": statuses.weakest(self._source[rows, assignment[rows]].tolist()),
+        }
+
+    def _route(self, slots: Slots, layout: Any) -> Routing:
+        result = renderers.assign(self._problem(), self.flags(slots), self._indices(layout))
+        assignment = result.placement.assignment
+        used = np.isin(np.arange(len(self.table)), assignment)
+        served = round(result.served, 6) + _TIE_BREAK * 1e3 * int((assignment >= 0).sum())
+        return Routing(
+            served, bool((assignment < 0).any()), result.cost, self.slots_at(used), result
+        )
+
+    def _assignment(self, view: View) -> Ints:
+        """What clients are told, which changes only for a reason."""
+        routing = self.route(view.ready, view.layout if view.ready == view.future else None)
+        best, told = routing.result.placement.assignment, self._indices(None)
+        stays = np.append(self.flags(view.ready), False)[told]
+        if self._is_as_good(np.where(stays, told, -1), routing):
+            return np.where(stays, told, -1)
+        # Until its new replica is ready, a point stays with the old one, even over its bound.
+        coming = self.route(view.future, view.layout).result.placement.assignment >= 0
+        bridged = (best < 0) & coming & stays
+        bridged[bridged] = np.isfinite(self._rtt[bridged, told[bridged]])
+        return np.where(bridged, told, best)
+
+    def _is_as_good(self, assignment: Ints, routing: Routing) -> bool:
+        """Near enough, and with a use for the same replicas."""
+        best = routing.result.placement
+        rows = np.flatnonzero(assignment >= 0)
+        if ((assignment >= 0) != (best.assignment >= 0)).any():
+            return False
+        if set(assignment.tolist()) != set(best.assignment.tolist()):
+            return False
+        if renderers.check(self._problem(), renderers.Placement(best.open, assignment)):
+            return False
+        extra = self._load[rows] @ self._rtt[rows, assignment[rows]] - routing.result.latency
+        return bool(extra <= self.snapshot.settings.min_gain / 3 * routing.cost)
+
+    def _lower_bound(self, served: Ints) -> float:
+        version, bound = self.subject.memo.notes.get("bound", (None, None))
+        if version == self._version() and bound is not None:
+            return float(bound)
+        nearest: Floats = self._rtt[served].min(axis=1, initial=np.inf)
+        return float(self._load[served] @ nearest + self._host_cost.min()) if len(served) else 0.0
+
+    def _version(self) -> tuple[int, int]:
+        return self.subject.owner.generation, self.snapshot.geography.serial
+
+    def _indices(self, layout: dict[str, str] | None) -> Ints:
+        nodes, index = self._told if layout is None else layout, self.table.index
+        return np.array([index.get(nodes.get(p.name, ""), -1) for p in self._spec.demand], np.int64)
+
+    def _proposal(self, result: renderers.Result) -> Proposal:
+        chosen = zip(self._spec.demand, result.placement.assignment.tolist(), strict=True)
+        layout = {point.name: self.table.nodes[node].name for point, node in chosen if node >= 0}
+        return Proposal(self.slots_at(result.placement.open), layout)
+
+    def _problem(self, **options: Any) -> renderers.Problem:
+        return renderers.Problem(
+            rtt=self._rtt,
+            load=self._load,
+            host_cost=self._host_cost,
+            max_latency=self._limit,
+            max_load=unlimited(self._spec.max_load_per_replica),
+            **options,
+        )

@@ -1,0 +1,111 @@
+"""The conditions and fields that the statuses of all long-lived workloads share."""
+
+import numpy as np
+
+from edgeplace_operator.cluster.resources import Body
+from edgeplace_operator.planning import statuses
+from edgeplace_operator.planning.actions import Outcome, Want
+from edgeplace_operator.planning.lasting.model import Model, Routing, Slot, View
+from edgeplace_operator.planning.lasting.roster import IDLE, Roster, role_of
+from edgeplace_operator.planning.screening import latency_bars, node_bars, summary
+from edgeplace_operator.planning.statuses import Condition
+
+
+def report(
+    model: Model,
+    roster: Roster,
+    view: View,
+    outcome: Outcome,
+    settled: Condition,
+    last_move: str | None,
+) -> None:
+    outlook, moves = model.route(view.future, view.layout), _moves(roster)
+    fields = model.describe(view, outcome) | {
+        "readyReplicas": sum(pod.ready for pod in view.pods.values()),
+        "moves": moves or None,
+        "lastMoveTime": last_move,
+    }
+    if settled.reason == "NoRoom":
+        _want(model, next(iter(view.future)), outcome)
+    statuses.report(
+        outcome,
+        model.subject.owner,
+        model.snapshot.now,
+        fields,
+        Placed=_placed(model, view, outlook, outcome),
+        Ready=_ready(model, view, outlook),
+        Settled=_settled(model, roster, bool(moves or outcome.moved), settled),
+    )
+
+
+def _placed(model: Model, view: View, outlook: Routing, outcome: Outcome) -> Condition:
+    memo, snapshot = model.subject.memo, model.snapshot
+    if not outlook.short:
+        count = len(view.future)
+        return Condition(True, "Placed", f"{count} pod{'s' * (count != 1)}")
+    if memo.refused:
+        return Condition(False, statuses.POD_REFUSED, memo.refused.message)
+    words, clients, slot, otherwise = model.shortfall(outlook)
+    bars = latency_bars(snapshot.geography, clients)
+    if not model.whole:
+        bars["with a full replica"] = model.flags(view.future)
+    bars |= node_bars(snapshot, model.needs(slot)) | model.bars(slot.part)
+    message = f"{words}; for {clients.name(0)}: {summary(bars, len(model.table), otherwise)}"
+    if last := max(memo.avoided.values(), key=lambda setback: setback.retry_at, default=None):
+        message += f"; last failure: {last.message}"
+    _want(model, slot, outcome)
+    return Condition(False, statuses.UNSCHEDULABLE, message)
+
+
+def _want(model: Model, slot: Slot, outcome: Outcome) -> None:
+    """Any room that comes free is worth a look, which is cheap if it brings no new options."""
+    outcome.want = Want(np.ones(len(model.table), dtype=np.bool_), model.template(slot.part).needs)
+
+
+def _ready(model: Model, view: View, outlook: Routing) -> Condition:
+    ready = frozenset(slot for slot, pod in view.pods.items() if pod.ready)
+    if outlook.short and (model.whole or not view.future):
+        return Condition(False, "NotPlaced", "it is not placed")
+    if view.future <= ready or (view.pods and ready == view.pods.keys() and _suffice(model, view)):
+        return Condition(True, "PodsReady", "clients can connect")
+    causes = (pod.failure for pod in view.pods.values() if pod.failure and not pod.ready)
+    counted = f"{len(view.future & ready)} of {len(view.future)} pods are ready"
+    return Condition(False, "PodsNotReady", "; ".join([counted, *list(causes)[:1]]))
+
+
+def _suffice(model: Model, view: View) -> bool:
+    return model.route(view.ready).served >= model.route(view.future, view.layout).served
+
+
+def _settled(model: Model, roster: Roster, moving: bool, otherwise: Condition) -> Condition:
+    blocked = model.subject.memo.blocked
+    for pod in roster.draining:
+        if pod.uid in blocked:
+            return Condition(
+                False, "DisruptionBudget", f"pod {pod.name}: {blocked[pod.uid].message}"
+            )
+    return Condition(False, "Moving", "pods are starting or draining") if moving else otherwise
+
+
+def _moves(roster: Roster) -> list[Body]:
+    moves = []
+    if roster.move:
+        old, new = ([pod.name for pod in pods] for pods in (roster.outgoing, roster.incoming))
+        moves.append({"phase": "Starting", "reason": roster.move.reason, "from": old, "to": new})
+    successors: dict[str, list[str]] = {}
+    reasons = {}
+    for pod in roster.members.values():
+        note = role_of(pod).move
+        for uid in note.replaces if note else ():
+            successors.setdefault(uid, []).append(pod.name)
+            reasons[uid] = note and note.reason
+    draining: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    for pod in roster.draining:
+        reason = role_of(pod).draining or reasons.get(pod.uid) or IDLE
+        draining.setdefault((reason, tuple(sorted(successors.get(pod.uid, ())))), []).append(
+            pod.name
+        )
+    return moves + [
+        {"phase": "Draining", "reason": reason, "from": sorted(old), "to": list(new)}
+        for (reason, new), old in sorted(draining.items())
+    ]

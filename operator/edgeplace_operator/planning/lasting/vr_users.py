@@ -1,0 +1,98 @@
+"""The statuses of VRUsers. One is rewritten only for a change that its user would notice."""
+
+from edgeplace_operator.api.errors import shown
+from edgeplace_operator.api.workloads import VRFleetSpec
+from edgeplace_operator.cluster.pods import Pod
+from edgeplace_operator.cluster.resources import Body
+from edgeplace_operator.planning import statuses
+from edgeplace_operator.planning.actions import Outcome
+from edgeplace_operator.planning.snapshot import Snapshot, Subject
+from edgeplace_operator.planning.statuses import Condition, rounded
+from edgeplace_operator.planning.workloads import Workload
+
+_NOTICEABLE_SHARE = 0.05
+_NOTICEABLE_MS = 2.0
+
+
+class Teller:
+    def __init__(self, snapshot: Snapshot, fleet: VRFleetSpec, outcome: Outcome) -> None:
+        self._snapshot = snapshot
+        self._fleet = fleet
+        self._outcome = outcome
+        self._endpoints: dict[str, Body] = {}
+
+    def at_edge(
+        self,
+        user: Workload,
+        pod: Pod,
+        level: int,
+        source: int,
+        rtt: float,
+        inconsistency: float,
+        qoe: float,
+    ) -> None:
+        if pod.name not in self._endpoints:
+            self._endpoints[pod.name] = statuses.endpoint(self._snapshot, pod, reachable=True)
+        seat = {
+            "phase": "Edge",
+            **self._endpoints[pod.name],
+            "quality": self._fleet.quality_levels[level].name,
+            "latencySource": statuses.weakest([source]),
+        }
+        if self._snapshot.settings.calm and self._still_says(user, seat, rtt, qoe):
+            return
+        figures = {
+            "latencyMs": rounded(rtt),
+            "viewInconsistencyMs": rounded(inconsistency),
+            "qoe": rounded(qoe, 6),
+        }
+        placed = Condition(True, "Seated", f"on node {pod.place}")
+        ready = Condition(pod.ready, "ServerReady" if pod.ready else "ServerStarting")
+        _tell(self._snapshot, self._outcome, user, seat | figures, placed, ready)
+
+    def in_cloud(self, user: Workload, why: str) -> None:
+        address = self._fleet.cloud_endpoint
+        fields = {"phase": "Cloud", "address": address, "qoe": 0}
+        ready = Condition(bool(address), "Cloud" if address else "NoCloudEndpoint")
+        _tell(self._snapshot, self._outcome, user, fields, Condition(False, "NoSeat", why), ready)
+
+    def pending(self, user: Workload, reason: str, message: str) -> None:
+        waiting = Condition(False, reason, message)
+        _tell(self._snapshot, self._outcome, user, {"phase": "Pending"}, waiting, waiting)
+
+    def unknown_quality(self, user: Workload) -> None:
+        levels = ", ".join(level.name for level in self._fleet.quality_levels)
+        problem = f"the fleet has no level {shown(user.spec.min_quality)}; it has {levels}"
+        self.pending(user, statuses.INVALID_SPEC, f"spec.minQuality: {problem}")
+
+    def _still_says(self, user: Workload, seat: Body, rtt: float, qoe: float) -> bool:
+        status = user.status
+        return (
+            status.get("observedGeneration") == user.generation
+            and all(status.get(name) == value for name, value in seat.items())
+            and abs(status.get("qoe", 0) - qoe) <= _NOTICEABLE_SHARE * self._fleet.qoe.max
+            and abs(status.get("latencyMs", 0) - rtt)
+            <= max(_NOTICEABLE_MS, _NOTICEABLE_SHARE * rtt)
+        )
+
+
+def without_fleet(snapshot: Snapshot, subject: Subject) -> Outcome:
+    outcome = Outcome(subject.key)
+    message = f"spec.fleet: there is no VRFleet {subject.key.name} in this namespace"
+    waiting = Condition(False, "NoFleet", message)
+    for user in subject.users:
+        _tell(snapshot, outcome, user, {"phase": "Pending"}, waiting, waiting)
+    return outcome
+
+
+def _tell(
+    snapshot: Snapshot,
+    outcome: Outcome,
+    user: Workload,
+    fields: Body,
+    placed: Condition,
+    ready: Condition,
+) -> None:
+    status = statuses.status_of(user, snapshot.now, fields, Placed=placed, Ready=ready)
+    if status != user.status:
+        outcome.statuses[user.key] = status

@@ -1,0 +1,120 @@
+"""From a snapshot to a plan. It reads and writes nothing, and one bad subject stops no other."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from edgeplace import TooLargeError
+from edgeplace_operator.api.errors import InvalidResource
+from edgeplace_operator.cluster.pods import Key
+from edgeplace_operator.planning import statuses
+from edgeplace_operator.planning.actions import Outcome
+from edgeplace_operator.planning.bursts import Ask, Burst
+from edgeplace_operator.planning.lasting.keeper import Keeper
+from edgeplace_operator.planning.lasting.kinds import model_of
+from edgeplace_operator.planning.lasting.sharing import share_nodes
+from edgeplace_operator.planning.lasting.vr_users import without_fleet
+from edgeplace_operator.planning.ordinary import OrdinaryPod
+from edgeplace_operator.planning.sessions import ENDED, Session
+from edgeplace_operator.planning.settings import LASTING
+from edgeplace_operator.planning.snapshot import Snapshot, Subject
+from edgeplace_operator.planning.statuses import Condition
+
+_log = logging.getLogger(__name__)
+
+_AFTER_A_FAULT = 30.0
+_PHASED = ("GameSession", "VRUser", "EdgeApplication")
+
+
+def plan(snapshot: Snapshot, subjects: Sequence[Subject]) -> list[Outcome]:
+    """One outcome for each subject."""
+    planner = _Planner(snapshot)
+    readable = [subject for subject in subjects if planner.can_read(subject)]
+    planner.place_singles([s for s in readable if s.key.kind not in LASTING])
+    planner.keep_lasting([s for s in readable if s.key.kind in LASTING])
+    return list(planner.outcomes.values())
+
+
+class _Planner:
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.outcomes: dict[Key, Outcome] = {}
+        self._snapshot = snapshot
+        self._failed: set[Key] = set()
+
+    def can_read(self, subject: Subject) -> bool:
+        if subject.workload and subject.workload.problem:
+            self._refuse(subject, statuses.INVALID_SPEC, subject.workload.problem)
+        elif not subject.workload and subject.key.kind == "VRFleet":
+            self.outcomes[subject.key] = without_fleet(self._snapshot, subject)
+        return subject.key not in self.outcomes
+
+    def place_singles(self, subjects: list[Subject]) -> None:
+        asking: list[tuple[Subject, Session | OrdinaryPod, Ask]] = []
+        for subject in subjects:
+            with self._guarding(subject):
+                single = (Session if subject.workload else OrdinaryPod)(self._snapshot, subject)
+                self.outcomes[subject.key] = single.outcome
+                if ask := single.review():
+                    asking.append((subject, single, ask))
+        burst = Burst(self._snapshot)
+        with self._guarding(*(subject for subject, _, _ in asking)):
+            burst.place([ask for _, _, ask in asking])
+        for subject, single, ask in asking:
+            if subject.key not in self._failed:
+                with self._guarding(subject):
+                    single.settle(ask, burst)
+
+    def keep_lasting(self, subjects: list[Subject]) -> None:
+        """Every move in progress is counted, and everything broken mended, before any other."""
+        keepers = []
+        for subject in sorted(subjects, key=_turn):
+            with self._guarding(subject):
+                keeper = Keeper(self._snapshot, subject, model_of(self._snapshot, subject))
+                self.outcomes[subject.key] = keeper.outcome
+                keeper.review()
+                keepers.append(keeper)
+        services = [keeper for keeper in keepers if keeper.subject.key.kind == "EdgeService"]
+        self._each([keeper for keeper in keepers if keeper not in services], "mend")
+        with self._guarding(*(keeper.subject for keeper in services)):
+            share_nodes(self._snapshot, services)
+        self._each(services, "mend")
+        for step in ("renew", "improve", "report"):
+            self._each(keepers, step)
+
+    def _each(self, keepers: list[Keeper], step: str) -> None:
+        for keeper in keepers:
+            if keeper.subject.key not in self._failed:
+                with self._guarding(keeper.subject):
+                    getattr(keeper, step)()
+
+    @contextmanager
+    def _guarding(self, *subjects: Subject) -> Iterator[None]:
+        try:
+            yield
+        except TooLargeError:
+            raise
+        except InvalidResource as error:
+            for subject in subjects:
+                self._refuse(subject, statuses.INVALID_SPEC, str(error))
+        except Exception as error:
+            _log.exception("cannot plan %s", ", ".join(str(s.key) for s in subjects[:5]))
+            for subject in subjects:
+                self._refuse(subject, "InternalError", f"edgeplace failed on it: {error!r}")
+                self.outcomes[subject.key].wake(self._snapshot.now + _AFTER_A_FAULT)
+
+    def _refuse(self, subject: Subject, reason: str, message: str) -> None:
+        """What runs is left as it is."""
+        self._failed.add(subject.key)
+        outcome = self.outcomes[subject.key] = Outcome(subject.key, waiting=reason)
+        workload = subject.workload
+        if workload is None or workload.status.get("phase") in ENDED:
+            return
+        fields = {"phase": "Pending"} if subject.key.kind in _PHASED else {}
+        fields |= statuses.carried_over(workload)
+        refused = Condition(False, reason, message)
+        conditions = {"Placed": refused} | ({} if subject.pods else {"Ready": refused})
+        statuses.report(outcome, workload, self._snapshot.now, fields, **conditions)
+
+
+def _turn(subject: Subject) -> tuple[int, float, Key]:
+    return LASTING.index(subject.key.kind), subject.owner.created or 0, subject.key
