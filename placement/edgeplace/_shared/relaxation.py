@@ -28,11 +28,14 @@ def choices(cost: Floats, among: Flags, *, cheapest_first: bool = True) -> Choic
     """The entries of `cost` that are marked in `among`."""
     counts = among.sum(axis=1)
     start = np.concatenate(([0], np.cumsum(counts)))
+    index, marked = np.flatnonzero(among) % max(among.shape[1], 1), cost[among]
     if not cheapest_first:
-        return Choices(start, np.ascontiguousarray(np.nonzero(among)[1]), cost[among])
-    order = np.argsort(np.where(among, cost, np.inf), axis=1, kind="stable")
-    index = order[np.arange(cost.shape[1]) < counts[:, None]]
-    return Choices(start, index, cost[np.repeat(np.arange(len(cost)), counts), index])
+        return Choices(start, index, marked)
+    taken = np.arange(counts.max(initial=0)) < counts[:, None]
+    packed = np.full(taken.shape, np.inf)  # Only as wide as the longest row, which sorts faster.
+    packed[taken] = marked
+    order = (np.argsort(packed, axis=1, kind="stable") + start[:-1, None])[taken]
+    return Choices(start, index[order], marked[order])
 
 
 class Relaxation(NamedTuple):

@@ -19,7 +19,7 @@ from edgeplace.renderers._region import Region
 _SLICE = 10_000_000
 """Work between two looks at the clock."""
 _FEW_NODES, _FEW_POINTS = 12, 40
-_EXACT_WORK = 8_000_000
+_EXACT_WORK = 15_000_000
 _BOUND_ROUNDS = 8
 _BOUND_STEPS = 50
 _PACKING_STAGES = 20
@@ -31,7 +31,7 @@ _REGIONS = 30
 _REGION_REPLICAS = 10
 _NEW_NODES = 60
 _REFINING_EFFORT = 2000
-_REFINING_WORK = 900_000_000
+_REFINING_WORK = 450_000_000
 
 
 def within_limits(

@@ -24,6 +24,8 @@ _DETOUR = 1.02
 """The search passes through sets that are this much dearer than the best placement."""
 _SWEEPS = 100
 _STAGES, _REPEATS = 3, 8
+_BRANCHING_POINTS = 150
+"""Up to this many points, branch and bound is tried before annealing."""
 _MOVE_WORK = 40
 _CALL_WORK = 100_000
 
@@ -60,6 +62,7 @@ class Region:
         self._cost = float(costs.serving[served, start.assignment[served]].sum())
         self._cost += float(self._market.opening[self._first].sum())
         self._work = 0
+        self._settled: set[bytes] = set()
 
     def placement(self) -> Placement:
         """The best that has been found, with the rest of the placement as it was."""
@@ -78,16 +81,10 @@ class Region:
         sets = np.column_stack([sets, np.full(len(sets), self._first[-1])])
         sets = sets[sets @ state.room >= state.size.sum()]
         for candidate in sorted(self._appraise(sets, np.zeros(len(self._first)), detour=1.0)):
-            gap, is_open = self._cost * (1 - TIE) - candidate.bound, candidate.is_open
-            if gap <= 0:
+            if not self._has_hope(candidate):
                 break
-            serving, prices = state.serving[is_open].T, candidate.prices[is_open]
-            chosen, work = branch(serving, state.size, state.room[is_open], prices, gap, budget)
-            if chosen is not None:
-                self._offer(is_open, chosen)
-            if work > budget:
+            if not self._settle(candidate, budget - self._work):
                 return candidate.bound
-            budget -= work + _CALL_WORK // 4
         return self._cost
 
     def search(self, likeness: Floats, budget: int, deadline: Deadline) -> None:
@@ -114,7 +111,7 @@ class Region:
     ) -> None:
         """Routes ever fewer of the best sets for ever longer, a few times each."""
         for stage, stages_left in enumerate(range(_STAGES, 0, -1), start=1):
-            routed = sorted(entry for entry in routed if entry[1].bound < self._cost * (1 - TIE))
+            routed = sorted(entry for entry in routed if self._has_hope(entry[1]))
             routed = routed[: 1 + len(routed) // 3]
             until = self._work + (budget - self._work) // stages_left
             for turn in range(_REPEATS * len(routed)):
@@ -123,6 +120,9 @@ class Region:
                 cost, candidate = routed[turn % len(routed)]
                 cost = min(cost, self._route(candidate, _SWEEPS * 3**stage))
                 routed[turn % len(routed)] = cost, candidate
+
+    def _has_hope(self, candidate: _Candidate) -> bool:
+        return candidate.bound < self._cost * (1 - TIE) and candidate.key not in self._settled
 
     def _appraise(self, sets: Flags, prices: Floats, detour: float = _DETOUR) -> list[_Candidate]:
         """Those of `sets` that are worth a visit. `prices` are a first guess."""
@@ -137,9 +137,13 @@ class Region:
 
     def _route(self, candidate: _Candidate, sweeps: int) -> float:
         """The cost of the best routing that annealing finds."""
-        if candidate.bound >= self._cost * (1 - TIE):
-            return self._cost * _DETOUR
+        if not self._has_hope(candidate):
+            return np.inf
         state, is_open = self._market, candidate.is_open
+        effort = _MOVE_WORK * sweeps * len(state.size)
+        if len(state.size) <= _BRANCHING_POINTS and self._settle(candidate, effort // 2):
+            self._settled.add(candidate.key)
+            return np.inf
         chosen = shuffle(
             state.serving[is_open].T,
             state.size,
@@ -148,8 +152,19 @@ class Region:
             sweeps,
             self._random,
         )
-        self._work += _CALL_WORK + _MOVE_WORK * sweeps * len(state.size)
+        self._work += _CALL_WORK + effort
         return np.inf if chosen is None else self._offer(is_open, chosen)
+
+    def _settle(self, candidate: _Candidate, budget: int) -> bool:
+        """Routes by branch and bound. True if that leaves nothing to gain from the set."""
+        state, is_open = self._market, candidate.is_open
+        serving, prices = state.serving[is_open].T, candidate.prices[is_open]
+        gap = self._cost * (1 - TIE) - candidate.bound
+        chosen, work = branch(serving, state.size, state.room[is_open], prices, gap, budget)
+        self._work += _CALL_WORK // 2 + work
+        if chosen is not None:
+            self._offer(is_open, chosen)
+        return work <= budget
 
     def _offer(self, is_open: Flags, chosen: Ints) -> float:
         """The cost of a feasible routing, which is kept if it is the best so far."""
