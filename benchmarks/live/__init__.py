@@ -1,0 +1,1 @@
+"""Benchmarks of the operator on the sandbox, beside the real kube-scheduler."""
