@@ -35,7 +35,11 @@ class StandIn(asyncio.DatagramProtocol):
             self.arrivals.setdefault(addr, []).append(time.monotonic())
             if (delay := self.delay(addr)) is not None:
                 loop = asyncio.get_running_loop()
-                loop.call_later(delay / 1000, self.transport.sendto, REPLY + data[8:], addr)
+                loop.call_later(delay / 1000, self._send, REPLY + data[8:], addr)
+
+    def _send(self, reply: bytes, source: Address) -> None:
+        if not self.transport.is_closing():
+            self.transport.sendto(reply, source)
 
     def report(self, node: str) -> Body:
         """What a probe writes when it starts, by which the others find it."""

@@ -68,6 +68,22 @@ def test_a_noisy_steady_link_is_written_only_to_stay_fresh():
     assert 120 <= min(gaps) <= max(gaps) <= 152
 
 
+def test_the_noise_of_many_links_does_not_add_up_to_writes():
+    random.seed(4)
+    rng, schedule, written = random.Random(4), pacing.WriteSchedule(), 0
+    windows = {
+        site: window_of(*(20 + rng.expovariate(1 / 3) for _ in range(15))) for site in range(120)
+    }
+    for now in range(0, 600, 2):
+        for window in windows.values():
+            window.record(20 + rng.expovariate(1 / 3), now)
+        figures = {site: window.figures() for site, window in windows.items()}
+        if schedule.is_due(figures, now, spacing=10, stale_after=300):
+            schedule.wrote(figures, now)
+            written += 1
+    assert written <= 8  # Five keep the report fresh.
+
+
 def test_probes_that_start_together_drift_apart():
     def first_refresh():
         schedule, figures = pacing.WriteSchedule(), {"there": Figures(9, 0, 0)}

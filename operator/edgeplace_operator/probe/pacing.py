@@ -27,13 +27,16 @@ def seconds_between_writes(probes: int, interval: float) -> float:
 
 
 def differs_noticeably(written: Figures, current: Figures) -> bool:
-    """True for a change beyond what the link's own noise would cause."""
+    """True for a change beyond what the link's own noise would cause.
+
+    A report may hold hundreds of links, so noise must pass these bounds very rarely on each.
+    """
     if not (written.reachable and current.reachable):
         return written.reachable != current.reachable
     rtt, jitter, loss = map(min, written, current)
     return (
         abs(current.rtt_ms - written.rtt_ms)
-        > max(1.0, 0.05 * rtt, written.jitter_ms + current.jitter_ms)
+        > max(1.0, 0.05 * rtt, 2 * (written.jitter_ms + current.jitter_ms))
         or abs(current.jitter_ms - written.jitter_ms) > 5.0 + 2 * jitter
         or abs(current.loss_ratio - written.loss_ratio) > 0.15 + loss
     )
