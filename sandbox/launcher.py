@@ -64,6 +64,7 @@ class Operator:
         extender_port = plane.supervisor.reserve_port()
         self.url = f"http://127.0.0.1:{port}"
         self.extender_url = f"http://127.0.0.1:{extender_port}"
+        self.program = [sys.executable, "-m", "edgeplace_operator"]
         self.account: str = pod["serviceAccountName"]
         # A pod has a network of its own. Here each listener gets a free loopback port instead.
         ports = {"--metrics-address": port, "--extender-address": extender_port}
@@ -84,7 +85,7 @@ class Operator:
         self.kill()
 
     def start(self, *, wait: bool = True) -> None:
-        command = [sys.executable, "-m", "edgeplace_operator", *self.arguments]
+        command = [*self.program, *self.arguments]
         self.process = self._supervisor.spawn("operator", command, self._environment)
         self._runs.append(self.process)
         if wait:
@@ -117,6 +118,12 @@ class Operator:
     def get(self, path: str) -> urllib3.BaseHTTPResponse:
         """Asks for /metrics, /healthz or /readyz."""
         return urllib3.request("GET", self.url + path, retries=False, timeout=30)
+
+    def metrics(self) -> dict[str, float]:
+        """Each value by its series, as in `name{a="1",b="2"}`, with the labels in name order."""
+        lines = self.get("/metrics").data.decode().splitlines()
+        pairs = (line.rsplit(" ", 1) for line in lines if not line.startswith("#"))
+        return {series: float(value) for series, value in pairs}
 
     def log(self) -> str:
         """The output of all its runs."""
