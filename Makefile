@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: help install demo test test-quick lint format generate lock
+.PHONY: help install demo kind test test-quick lint format generate lock
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "  make %-11s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -29,6 +29,9 @@ sandbox: $(INSTALLED)
 demo: sandbox compiled ## Place the examples on a local control plane; KEEP=1 leaves it up
 	@$(BIN)/python -m sandbox demo $(if $(KEEP),--keep)
 
+kind: ## Build the image, create a kind cluster and install the chart on it
+	scripts/kind.sh
+
 test: sandbox compiled ## Run every test, those on the control plane included
 	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
@@ -45,8 +48,9 @@ format: $(INSTALLED) ## Format the code
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
-generate: $(INSTALLED) ## Write the CRDs and the resource reference from the models
+generate: $(INSTALLED) ## Write the CRDs, the resource reference and the dashboards
 	$(BIN)/python -m edgeplace_operator.api.generate
+	$(BIN)/python -m scripts.dashboards
 
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 lock: ## Update requirements/ from pyproject.toml; needs uv

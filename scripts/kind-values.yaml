@@ -3,7 +3,5 @@ image:
 extender:
   enabled: true
   service:
-    # The scheduler configuration in kind-config.yaml calls this address.
+    # The configurations in scheduler/ call this address.
     clusterIP: 10.96.0.88
-    type: NodePort
-    nodePort: 30888
