@@ -25,7 +25,7 @@ ENDPOINT_LISTS = {
 class _Pod(NamedTuple):
     ours: bool
     session: str | None
-    """The uid of the GameSession that owns it."""
+    """The namespace and uid of the GameSession that owns it. Owners never cross namespaces."""
     node: str | None
     footprint: fit.Footprint
     running: bool
@@ -103,10 +103,11 @@ def _pod(body: Body) -> _Pod | None:
         return None
     metadata, spec = body["metadata"], body["spec"]
     owners = metadata.get("ownerReferences", ())
+    sessions = (f"{metadata['namespace']}/{o['uid']}" for o in owners if o["kind"] == "GameSession")
     return _Pod(
         ours="edgeplace.dev/kind" in metadata.get("labels", {})
         or spec["schedulerName"] == "edgeplace",
-        session=next((owner["uid"] for owner in owners if owner["kind"] == "GameSession"), None),
+        session=next(sessions, None),
         node=spec.get("nodeName"),
         footprint=fit.footprint(body),
         running=body["status"]["phase"] == "Running",

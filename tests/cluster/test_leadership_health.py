@@ -1,0 +1,91 @@
+"""Readiness and liveness. The replica runs in this process, so that parts of it can be jammed."""
+
+import asyncio
+import gc
+import threading
+from contextlib import asynccontextmanager
+
+import urllib3
+
+from edgeplace_operator.control import replica, term, watches
+from edgeplace_operator.control.options import Options
+from edgeplace_operator.kube import reflector
+from edgeplace_operator.kube.client import Client
+from edgeplace_operator.kube.credentials import load_credentials
+from edgeplace_operator.metrics.server import Address
+from edgeplace_operator.planning.settings import Settings
+from tests.cluster.builders import near_and_far, resource, template, wait_for
+
+
+@asynccontextmanager
+async def running_replica(plane, monkeypatch):
+    """Gives a function that waits for an endpoint's status, and returns its text."""
+    monkeypatch.setenv("KUBECONFIG", str(plane.kubeconfig))
+    monkeypatch.setattr(gc, "freeze", lambda: None)
+    monkeypatch.setattr(gc, "set_threshold", lambda *_: None)
+    port = plane.supervisor.reserve_port()
+    options = Options(Settings(), frozenset(), None, Address("127.0.0.1", port))
+
+    def says(path, status, words):
+        try:
+            reply = urllib3.request("GET", f"http://127.0.0.1:{port}{path}", retries=False)
+        except urllib3.exceptions.HTTPError:
+            return False
+        return reply.status == status and words in reply.data.decode()
+
+    async def until(path, status, words=""):
+        await asyncio.to_thread(wait_for, lambda: says(path, status, words), f"{path}: {words}")
+
+    task = asyncio.create_task(replica.Replica(load_credentials(), options).run())
+    try:
+        yield until
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+
+
+async def test_it_is_ready_once_its_caches_are_full(plane, monkeypatch):
+    listed, pages = asyncio.Event(), Client.pages
+
+    async def slow_pages(client, path, *rest):
+        if path.endswith("/pods"):
+            await listed.wait()
+        async for page in pages(client, path, *rest):
+            yield page
+
+    monkeypatch.setattr(Client, "pages", slow_pages)
+    async with running_replica(plane, monkeypatch) as until:
+        await until("/readyz", 503, "still listing Pod\n")
+        await until("/healthz", 200)
+        listed.set()
+        await until("/readyz", 200)
+
+
+async def test_a_stuck_watch_fails_liveness_and_an_idle_one_does_not(plane, monkeypatch):
+    watch = Client.watch
+
+    async def jammed_watch(client, path, *rest):
+        if path.endswith("/nodes"):
+            await asyncio.Event().wait()
+        async for event in watch(client, path, *rest):
+            yield event
+
+    monkeypatch.setattr(Client, "watch", jammed_watch)
+    monkeypatch.setattr(reflector, "_WATCH_SECONDS", (1, 1))
+    monkeypatch.setattr(watches, "_STUCK", 1.5)
+    async with running_replica(plane, monkeypatch) as until:
+        await until("/healthz", 503, "the watch of Node is stuck")
+
+
+async def test_a_stuck_plan_fails_liveness(plane, api, monkeypatch):
+    freed, plan = threading.Event(), term.plan
+    monkeypatch.setattr(term, "plan", lambda *given: freed.wait() and plan(*given))
+    monkeypatch.setattr(replica, "_STUCK", 0.2)
+    renderer = resource("Renderer", "renderer", demand=[], replicaCost=1, template=template())
+    api.create_all([*near_and_far(), renderer])
+    async with running_replica(plane, monkeypatch) as until:
+        try:
+            await until("/healthz", 503, "a plan is stuck")
+        finally:
+            freed.set()
+        await until("/healthz", 200)
