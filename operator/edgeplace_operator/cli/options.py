@@ -1,5 +1,7 @@
 """Options that several commands share."""
 
+import math
+from importlib import import_module
 from typing import Annotated
 
 import typer
@@ -7,6 +9,34 @@ import typer
 from edgeplace_operator.files.text import InputError
 from edgeplace_operator.planning.settings import PROBLEMS
 
+
+def _complete_algorithm(incomplete: str) -> list[str]:
+    problem, equals, _ = incomplete.partition("=")
+    if equals and problem in PROBLEMS.values():
+        choices = [f"{problem}={name}" for name in algorithms_of(problem)]
+    else:
+        choices = [f"{problem}=" for problem in PROBLEMS.values()]
+    return [choice for choice in choices if choice.startswith(incomplete)]
+
+
+def _is_a_number(value: float | None) -> float | None:
+    if value is not None and math.isnan(value):  # It passes every range check.
+        raise typer.BadParameter("nan is not a number.")
+    return value
+
+
+Paths = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[PATH]...", help="Files or folders of manifests; - is standard input."),
+]
+FromCluster = Annotated[
+    bool,
+    typer.Option("--from-cluster", help="Read the live cluster, with any PATH laid over it."),
+]
+Namespace = Annotated[
+    str | None, typer.Option("--namespace", "-n", metavar="NAME", help="Only this namespace.")
+]
+Context = Annotated[str | None, typer.Option(metavar="NAME", help="The kubeconfig context to use.")]
 Algorithms = Annotated[
     list[str] | None,
     typer.Option(
@@ -14,29 +44,40 @@ Algorithms = Annotated[
         metavar="PROBLEM=NAME",
         help="Such as sessions=map-mind; also renderers, vr, services and applications. "
         "Repeatable. Default: auto.",
+        autocompletion=_complete_algorithm,
     ),
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same plan.")]
 TimeLimit = Annotated[
-    float | None, typer.Option(metavar="SECONDS", min=0.001, max=1e9, help="A cap on each solve.")
+    float | None,
+    typer.Option(
+        metavar="SECONDS", min=0.001, max=1e9, callback=_is_a_number, help="A cap on each solve."
+    ),
 ]
 MinGain = Annotated[
     float,
-    typer.Option(min=0, max=1, help="The share of its cost that a workload must save by moving."),
+    typer.Option(
+        min=0,
+        max=1,
+        callback=_is_a_number,
+        help="The share of its cost that a workload must save by moving.",
+    ),
 ]
 
 
-def parse_algorithms(choices: list[str] | None) -> dict[str, str]:
-    from importlib import import_module
+def algorithms_of(problem: str) -> tuple[str, ...]:
+    return tuple(import_module(f"edgeplace.{problem}").ALGORITHMS)
 
-    algorithms = {}
-    for choice in choices or ():
-        problem, equals, name = choice.partition("=")
-        if not equals or problem not in PROBLEMS.values():
-            problems = ", ".join(PROBLEMS.values())
-            raise InputError(f"--algorithm {choice!r}: write PROBLEM=NAME, with one of {problems}")
-        known = import_module(f"edgeplace.{problem}").ALGORITHMS
-        if name not in known:
-            raise InputError(f"--algorithm {choice!r}: {problem} has {', '.join(known)}")
-        algorithms[problem] = name
-    return algorithms
+
+def parse_algorithm(choice: str) -> tuple[str, str]:
+    problem, equals, name = choice.partition("=")
+    if not equals or problem not in PROBLEMS.values():
+        problems = ", ".join(PROBLEMS.values())
+        raise InputError(f"--algorithm {choice!r}: write PROBLEM=NAME, with one of {problems}")
+    if name not in (known := algorithms_of(problem)):
+        raise InputError(f"--algorithm {choice!r}: {problem} has {', '.join(known)}")
+    return problem, name
+
+
+def parse_algorithms(choices: list[str] | None) -> dict[str, str]:
+    return dict(map(parse_algorithm, choices or ()))

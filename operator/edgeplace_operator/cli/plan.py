@@ -1,12 +1,12 @@
 """`edgeplace plan`."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from edgeplace_operator.cli.options import Algorithms, MinGain, Seed, TimeLimit, parse_algorithms
-from edgeplace_operator.files.text import InputError
+from edgeplace_operator.cli import options
 from edgeplace_operator.planning.settings import Settings
 
 
@@ -16,49 +16,56 @@ class Output(StrEnum):
     YAML = "yaml"
 
 
+def _without(what: str) -> object:
+    return typer.Option(metavar="NAME", help=f"Show what losing this {what} changes. Repeatable.")
+
+
 def command(
-    paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders or -.")],
-    output: Annotated[Output, typer.Option("--output", "-o")] = Output.TABLE,
-    algorithm: Algorithms = None,
-    seed: Seed = 0,
-    time_limit: TimeLimit = None,
-    min_gain: MinGain = Settings.min_gain,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if work is left.")] = False,
+    paths: options.Paths = None,
+    output: Annotated[
+        Output,
+        typer.Option("--output", "-o", help="json and yaml are a List of workloads with statuses."),
+    ] = Output.TABLE,
+    from_cluster: options.FromCluster = False,
+    namespace: options.Namespace = None,
+    context: options.Context = None,
+    without_node: Annotated[list[str] | None, _without("node")] = None,
+    without_site: Annotated[list[str] | None, _without("site")] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.html",
+            dir_okay=False,
+            readable=False,
+            help="Also write a page with a map.",
+        ),
+    ] = None,
+    algorithm: options.Algorithms = None,
+    seed: options.Seed = 0,
+    time_limit: options.TimeLimit = None,
+    min_gain: options.MinGain = Settings.min_gain,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit 1 if any work is left unplaced.")
+    ] = False,
 ) -> None:
-    """Place manifests without a cluster."""
-    import sys
-    import time
+    """Show where workloads would go. It changes nothing, and needs no cluster."""
+    from edgeplace_operator.cli.progress import one_off
 
-    import orjson
-    import yaml
+    with one_off():
+        from edgeplace_operator.cli.inputs import read_inputs
+        from edgeplace_operator.cli.plans import Plan, check_report_path
 
-    from edgeplace import TooLargeError
-    from edgeplace_operator.cluster.pods import Key
-    from edgeplace_operator.files.manifests import read_manifests
-    from edgeplace_operator.planning.preview import preview
-
-    settings = Settings(parse_algorithms(algorithm), seed, time_limit, min_gain=min_gain)
-    reading = read_manifests(paths)
-    for warning in reading.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    bodies = [manifest.body for manifest in reading.manifests]
-    try:
-        state = preview(bodies, settings, time.time()).state
-    except TooLargeError as error:
-        raise InputError(str(error)) from None
-    items = []
-    for body in bodies:
-        key = Key(body["kind"], body["metadata"].get("namespace", ""), body["metadata"]["name"])
-        if key in state.workloads:
-            items.append(body | {"status": state.workloads[key].status})
-    listing = {"apiVersion": "v1", "kind": "List", "items": items}
-    if output is Output.JSON:
-        print(orjson.dumps(listing, option=orjson.OPT_INDENT_2).decode())
-    elif output is Output.YAML:
-        print(yaml.safe_dump(orjson.loads(orjson.dumps(listing)), sort_keys=False), end="")
-    else:
-        for item in items:
-            conditions = item["status"].get("conditions", [{}])
-            print(item["kind"], item["metadata"]["name"], conditions[0].get("message"))
-    if strict and state.waiting:
-        raise typer.Exit(1)
+        settings = Settings(
+            options.parse_algorithms(algorithm), seed, time_limit, min_gain=min_gain
+        )
+        if report:
+            check_report_path(report, paths or [])
+        inputs = read_inputs(paths, from_cluster, context, namespace)
+        plan = Plan(inputs, settings, namespace, without_node or [], without_site or [])
+        if report:
+            plan.write_report(report)
+        {Output.TABLE: plan.show, Output.JSON: plan.write_json, Output.YAML: plan.write_yaml}[
+            output
+        ]()
+        if strict and any(entry.is_short for entry in plan.entries):
+            raise typer.Exit(1)

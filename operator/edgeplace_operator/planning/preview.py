@@ -2,13 +2,16 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from typing import Self
 
+from edgeplace_operator.api import names
 from edgeplace_operator.api.errors import InvalidResource
-from edgeplace_operator.cluster.pods import Key, parse_pod
+from edgeplace_operator.cluster.pods import Key, controller_of, parse_pod
 from edgeplace_operator.cluster.resources import Body
 from edgeplace_operator.planning import statuses
 from edgeplace_operator.planning.actions import Start
 from edgeplace_operator.planning.blueprints import Blueprint, blueprint_of
+from edgeplace_operator.planning.geography import Geography
 from edgeplace_operator.planning.imagined import ImaginedCluster
 from edgeplace_operator.planning.manifests import pod_manifest, pod_name
 from edgeplace_operator.planning.sessions import ENDED, reservation_of
@@ -19,39 +22,82 @@ from edgeplace_operator.planning.workloads import Workload
 _NO_BUDGET = 10**9
 
 
-def preview(
-    bodies: Iterable[Body], settings: Settings, now: float, lost: Collection[str] = ()
-) -> ImaginedCluster:
-    """Nothing waits for a hold, a cool-down or a drain. The nodes in `lost` fail first."""
-    cluster = load(bodies, settings, now)
-    lose(cluster.state, lost)
-    cluster.settle(now)
-    return cluster
+class Preview:
+    """Some objects as they are, until `settle` has planned for them."""
+
+    def __init__(
+        self, bodies: Iterable[Body], settings: Settings, now: float, *, live: bool = False
+    ) -> None:
+        """`live` says that the objects are all that a cluster has."""
+        settings = replace(settings, hold=0, cooldown=0, drain_time=0, start_timeout=float("inf"))
+        self.state = State(replace(settings, max_moves=_NO_BUDGET, calm=False, fall_back=False))
+        self.cluster = ImaginedCluster(self.state)
+        self.now = now
+        self.given = {key_of(body): body for body in bodies}
+        self.lost: set[str] = set()
+        for key, body in self.given.items():
+            self.state.put(key.kind, _as_input(body))
+        self._take_up_pods(live)
+        self.state.set_network(self.state.survey.builder(self.state.ledger.nodes.values(), now)())
+
+    @property
+    def geography(self) -> Geography:
+        geography = self.state.geography()
+        assert geography is not None
+        return geography
+
+    def subjects(self) -> list[Key]:
+        """The workloads, and the ordinary pods that have opted in, in the order given."""
+        workloads = self.state.workloads
+        return [key for key, body in self.given.items() if key in workloads or self._opted_in(body)]
+
+    def lose(self, nodes: Collection[str]) -> None:
+        """These nodes fail, and their pods with them."""
+        state = self.state
+        self.lost |= set(nodes)
+        for name in nodes:
+            state.put_node(name, replace(state.ledger.nodes[name], ready=False))
+            for pod in state.ledger.tenants(name):
+                state.book.drop(pod.key)
+                if pod.ours_to_bind and not pod.role:
+                    self._make_again(self.given[pod.key])
+
+    def settle(self) -> Self:
+        """Nothing waits for a hold, a cool-down or a drain."""
+        self.cluster.settle(self.now)
+        return self
+
+    def _take_up_pods(self, live: bool) -> None:
+        state = self.state
+        ours = [pod for pod in state.book.pods.values() if pod.role]
+        for pod in ours:  # What is starting is taken to start.
+            if pod.phase == "Pending" and pod.node and not pod.terminating:
+                state.book.put(replace(pod, imagined=True))
+        owners = {pod.role.owner: pod.role.owner_uid for pod in ours if pod.role}
+        listed = {owner.namespace for owner in owners}
+        for key, workload in list(state.workloads.items()):
+            if key in owners:
+                state.workloads[key] = replace(workload, uid=workload.uid or owners[key])
+            # Where a cluster's pods were listed, one that a status names and is not there is gone.
+            elif workload.spec and not (workload.uid and (live or key.namespace in listed)):
+                _adopt(self.cluster, workload, self.now)
+
+    def _opted_in(self, body: Body) -> bool:
+        pod = self.state.book.pods.get(key_of(body)) if body["kind"] == "Pod" else None
+        if body["kind"] != "Pod" or controller_of("", body["metadata"]) or (pod and pod.finished):
+            return False
+        named = (body.get("spec") or {}).get("schedulerName") == names.SCHEDULER
+        annotated = names.CLIENTS in (body["metadata"].get("annotations") or {})
+        return named or (annotated and bool((body.get("spec") or {}).get("nodeName")))
+
+    def _make_again(self, body: Body) -> None:
+        """As its controller would, if it has one."""
+        if any(owner.get("controller") for owner in body["metadata"].get("ownerReferences") or ()):
+            self.state.put("Pod", body | {"spec": body["spec"] | {"nodeName": ""}, "status": {}})
 
 
-def load(bodies: Iterable[Body], settings: Settings, now: float) -> ImaginedCluster:
-    """The objects as they are, with nothing planned yet."""
-    settings = replace(settings, hold=0, cooldown=0, drain_time=0, start_timeout=float("inf"))
-    state = State(replace(settings, max_moves=_NO_BUDGET, calm=False, fall_back=False))
-    cluster = ImaginedCluster(state)
-    for body in bodies:
-        state.put(body["kind"], _as_input(body))
-    ours = [pod for pod in state.book.pods.values() if pod.role]
-    for pod in ours:  # What is starting is taken to start.
-        if pod.phase == "Pending" and pod.node and not pod.terminating:
-            state.book.put(replace(pod, imagined=True))
-    for workload in list(state.workloads.values()):
-        # With pods in the input, one that a status names and that is not there is gone.
-        if workload.spec and not ours:
-            _adopt(cluster, workload, now)
-    return cluster
-
-
-def lose(state: State, nodes: Collection[str]) -> None:
-    for name in nodes:
-        state.put_node(name, replace(state.ledger.nodes[name], ready=False))
-        for pod in state.ledger.tenants(name):
-            state.book.drop(pod.key)
+def key_of(body: Body) -> Key:
+    return Key(body["kind"], body["metadata"].get("namespace", ""), body["metadata"]["name"])
 
 
 def _as_input(body: Body) -> Body:
