@@ -20,6 +20,8 @@ _SCALES = {suffix: Fraction(1000) ** (power - 3) for power, suffix in enumerate(
     f"{letter}i": Fraction(1024) ** (power + 1) for power, letter in enumerate("KMGTPE")
 }
 _ANY_ADDRESS = "0.0.0.0"
+_MARKER = "edgeplace.dev/extender"
+"""No node has it, and a kubelet overlooks an extended resource that its node lacks."""
 
 
 class HostPort(NamedTuple):
@@ -63,7 +65,7 @@ def shortages(pod: Footprint, others: Collection[Footprint], room: Resources) ->
     return [
         name
         for name, amount in pod.requests.items()
-        if amount + sum(other.requests[name] for other in others) > room[name]
+        if name != _MARKER and amount + sum(other.requests[name] for other in others) > room[name]
     ]
 
 

@@ -25,7 +25,7 @@ class Client(Origin):
     weight: Amount = Field(default=1.0, description="How much its round trip counts.")
 
 
-class _Clients(RootModel[Annotated[list[Client], Field(min_length=1)]]):
+class _Clients(RootModel[Annotated[list[Client], Field(min_length=1, max_length=2000)]]):
     model_config = ConfigDict(defer_build=True)
 
 

@@ -20,6 +20,12 @@ CLIENTS = PREFIX + "clients"
 MAX_LATENCY = PREFIX + "max-latency-ms"
 DO_NOT_MOVE = PREFIX + "do-not-move"
 
+# An annotation that the operator changes on a pod, so that kube-scheduler tries it again.
+RETRIED = PREFIX + "retried-at"
+
+# A resource that no node has or needs. Asking for it ties a pod to a fail-closed extender.
+EXTENDER = PREFIX + "extender"
+
 # Labels of the operator's pods, beside SITE.
 KIND = PREFIX + "kind"
 WORKLOAD = PREFIX + "workload"

@@ -1,5 +1,6 @@
 """`edgeplace run`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -12,6 +13,10 @@ from edgeplace_operator.planning.settings import Settings
 
 def _seconds(about: str, least: float = 0) -> object:
     return typer.Option(metavar="SECONDS", min=least, max=1e9, help=about)
+
+
+def _pem(about: str) -> object:
+    return typer.Option(metavar="FILE", help=about)
 
 
 def command(
@@ -47,12 +52,22 @@ def command(
     metrics_address: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Serves /metrics, /healthz and /readyz.")
     ] = "127.0.0.1:8080",
+    extender_address: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Serves the kube-scheduler extender. Default: off."),
+    ] = None,
+    extender_tls_cert: Annotated[Path | None, _pem("The extender's certificate.")] = None,
+    extender_tls_key: Annotated[Path | None, _pem("The key of that certificate.")] = None,
+    extender_client_ca: Annotated[
+        Path | None, _pem("Admit only callers with a certificate from it, and serve /bind.")
+    ] = None,
     log_level: LogLevel = Level.INFO,
     log_format: LogFormat = Format.TEXT,
 ) -> None:
     """Run the operator, with KUBECONFIG or the pod's service account."""
     from edgeplace_operator.control.hosting import run_operator
     from edgeplace_operator.control.options import Election, Options
+    from edgeplace_operator.extender.server import Listener
     from edgeplace_operator.kube.credentials import NoClusterError, load_credentials
     from edgeplace_operator.metrics.server import Address
 
@@ -74,6 +89,9 @@ def command(
             namespaces=frozenset(namespace or ()),
             election=Election(lease_name, lease_duration) if leader_elect else None,
             metrics_address=Address.parse(metrics_address),
+            extender=Listener.from_flags(
+                extender_address, extender_tls_cert, extender_tls_key, extender_client_ca
+            ),
         )
         credentials = load_credentials(context)
     except (ValueError, NoClusterError) as error:

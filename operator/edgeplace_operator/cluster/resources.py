@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from edgeplace_operator.api import names
 from edgeplace_operator.api.quantity import parse_milli
 
 Body = dict[str, Any]
@@ -42,6 +43,7 @@ def requests(spec: Body, status: Body | None = None) -> Amounts:
     total |= amounts(own.get("requests"))
     for name, amount in amounts(spec.get("overhead")).items():
         total[name] = total.get(name, 0) + amount
+    total.pop(names.EXTENDER, None)
     return {name: amount for name, amount in total.items() if amount > 0} | {"pods": 1}
 
 

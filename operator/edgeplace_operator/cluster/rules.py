@@ -81,6 +81,8 @@ def foreign_rule(spec: Body) -> str | None:
         return "topology spread"
     if spec.get("resourceClaims"):
         return "a resource claim"
+    if spec.get("schedulingGroup"):
+        return "a scheduling group"
     return None
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from edgeplace_operator.extender.server import Listener
 from edgeplace_operator.metrics.server import Address
 from edgeplace_operator.planning.settings import Settings
 
@@ -18,3 +19,4 @@ class Options:
     namespaces: frozenset[str]
     election: Election | None
     metrics_address: Address
+    extender: Listener | None = None

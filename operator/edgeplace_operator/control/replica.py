@@ -6,14 +6,17 @@ import logging
 from contextlib import AsyncExitStack
 
 from edgeplace._shared.warm_up import warm_up
+from edgeplace_operator.control.feed import Feed
 from edgeplace_operator.control.gate import Deposed
 from edgeplace_operator.control.leadership import Leadership
 from edgeplace_operator.control.options import Options
+from edgeplace_operator.control.reminder import Reminder
 from edgeplace_operator.control.surveyor import Surveyor
 from edgeplace_operator.control.term import Term
 from edgeplace_operator.control.threads import in_thread
 from edgeplace_operator.control.watches import Watches
-from edgeplace_operator.kube.client import Client
+from edgeplace_operator.extender.server import Extender
+from edgeplace_operator.kube.client import Body, Client
 from edgeplace_operator.kube.credentials import Credentials
 from edgeplace_operator.metrics.operator import Metrics
 from edgeplace_operator.metrics.server import serve_metrics
@@ -31,7 +34,10 @@ class Replica:
         self._metrics = Metrics(self._state, self._leads)
         self._client = Client(credentials, self._metrics.request)
         self._surveyor = Surveyor(self._state, self._stir)
-        self._watches = Watches(self._client, self._state, self._stir, self._metrics.noticed)
+        self._watches = Watches(self._client, self._state, self._stir, self._noticed)
+        self._extender = Extender(Client(credentials, self._metrics.request))
+        self._feed = Feed(self._state, self._extender)
+        self._reminder = Reminder(self._client, self._state, self._extender)
         self._term: Term | None = None
         self._started = False
 
@@ -47,12 +53,18 @@ class Replica:
                     ready=self._unready,
                 )
             )
+            if self._options.extender:
+                await stack.enter_async_context(self._extender.serving(self._options.extender))
             tasks = await stack.enter_async_context(asyncio.TaskGroup())
             tasks.create_task(self._watches.run())
             await in_thread(lambda: warm_up("sessions"))
             await self._watches.synced()
             tasks.create_task(self._surveyor.run())
             await self._surveyor.built.wait()
+            if self._options.extender:
+                tasks.create_task(self._feed.run())
+                await self._feed.started.wait()
+                tasks.create_task(self._reminder.run())
             # A full collection walks every cached object, and would stall a placement.
             gc.freeze()
             gc.set_threshold(20_000, 10, 100)
@@ -84,13 +96,20 @@ class Replica:
         may_write = leadership.holds if leadership else lambda: True
         parts = (self._client, self._state, self._watches, self._surveyor, self._metrics)
         self._term = Term(*parts, may_write)
+        self._reminder.may_write = may_write
         try:
             await self._term.run()
         finally:
             self._term = None
 
+    def _noticed(self, kind: str, body: Body) -> None:
+        self._metrics.noticed(kind, body)
+        if kind == "Pod" and self._options.extender:
+            self._reminder.noticed(body)
+
     def _stir(self) -> None:
         self._surveyor.stir()
+        self._feed.stir()
         if self._term:
             self._term.stir()
         else:

@@ -1,5 +1,6 @@
 """Ordinary pods that name edgeplace as their scheduler."""
 
+import re
 from functools import lru_cache
 
 import numpy as np
@@ -11,11 +12,14 @@ from edgeplace_operator.cluster.capacity import Floats
 from edgeplace_operator.planning import statuses
 from edgeplace_operator.planning.actions import Bind, Event, MarkUnschedulable, Outcome
 from edgeplace_operator.planning.bursts import Ask, Burst
+from edgeplace_operator.planning.memo import Setback
 from edgeplace_operator.planning.screening import REPELLED, Clients, repelled
 from edgeplace_operator.planning.snapshot import Snapshot, Subject
 
+_REWORDING_DELAY = 2.0
 
-@lru_cache(maxsize=256)  # The pods of one controller say the same.
+
+@lru_cache(maxsize=64)  # The pods of one controller say the same.
 def annotated_clients(clients: str | None, max_latency: str | None) -> tuple[Clients, Floats]:
     """The clients in a pod's annotations, and their weights. Raises InvalidResource."""
     bound = None if max_latency is None else parse_max_latency(max_latency)
@@ -71,9 +75,22 @@ class OrdinaryPod:
 
     def _refuse(self, reason: str, message: str) -> None:
         self.outcome.waiting = reason
-        if self._pod.unschedulable != message:
-            self.outcome.actions.append(MarkUnschedulable(self._pod, message))
-            # Counts in the message change often; the reason seldom does.
-            if self._memo.notes.get("reason") != reason:
+        said, now = self._pod.unschedulable, self._snapshot.now
+        if said == message:
+            return
+        before: Setback | None = self._memo.notes.get("said")
+        if not (reason == statuses.UNSCHEDULABLE and said and _gist(said) == _gist(message)):
+            if not (before and before.message == message):  # Else the write is being repeated.
                 self.outcome.events.append(Event("FailedScheduling", message, warning=True))
-        self._memo.notes["reason"] = reason
+            before = None
+        elif before and now < before.retry_at:
+            # Figures change with every pod and every probe: they are updated ever more seldom.
+            self.outcome.wake(before.retry_at)
+            return
+        self._memo.notes["said"] = Setback.after(before, message, now, _REWORDING_DELAY)
+        self.outcome.actions.append(MarkUnschedulable(self._pod, message))
+
+
+def _gist(message: str) -> set[str]:
+    """The words of its reasons, without counts and examples."""
+    return set(re.findall(r"[a-z]+", re.sub(r"\(.*?\)", "", message)))

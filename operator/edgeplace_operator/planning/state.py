@@ -52,6 +52,8 @@ class State:
         self.queued: set[Key] = set()
         self.releases = 0
         """Counts the times that room came free."""
+        self.remappings = 0
+        """Counts the changes to nodes and to the network."""
         self._namespaces = namespaces
         self._written: dict[Key, int] = {}
         self._network: Network | None = None
@@ -92,6 +94,7 @@ class State:
     def set_network(self, network: Network) -> None:
         if not (self._network and same_network(self._network, network)):
             self._network, self._geography = network, None
+            self.remappings += 1
             self._reconsider()
 
     def geography(self) -> Geography | None:
@@ -188,6 +191,7 @@ class State:
         if not (before and node and (before.site, before.location) == (node.site, node.location)):
             self.survey.changed = True
         self._nodes_changed = True
+        self.remappings += 1
         for pod in self.ledger.tenants(name):
             if pod.role and pod.role.owner in self.workloads:
                 self.agenda.overtake(pod.role.owner)

@@ -1,0 +1,1 @@
+"""The kube-scheduler extender: places annotated pods by latency, and leaves the rest alone."""

@@ -1,0 +1,57 @@
+"""What a pod's annotations make of every node.
+
+A ranking is plain dicts, so that answering from one never gives up the GIL to a planning thread.
+"""
+
+from functools import lru_cache, partial
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from edgeplace_operator.api.errors import InvalidResource, printable
+from edgeplace_operator.extender.protocol import Wish
+from edgeplace_operator.planning.geography import Geography, lenient
+from edgeplace_operator.planning.ordinary import annotated_clients
+from edgeplace_operator.planning.screening import first_bars, latency_bars
+
+# kube-scheduler counts the nodes that share a reason, as in "19 node(s) over 40 ms".
+_UNKNOWN = "node(s) not yet known to edgeplace"
+_LONGEST_CAUSE = 300
+_EQUAL_DECIMALS = 6
+
+
+class Ranking(NamedTuple):
+    delays: dict[str, float]
+    """The weighted mean round trip of each node that the pod may use."""
+    reasons: dict[str, str]
+    otherwise: str = _UNKNOWN
+    """The reason for a node that is in neither."""
+
+
+class Rankings:
+    """The rankings in one geography. The pods of a controller share theirs."""
+
+    def __init__(self, geography: Geography) -> None:
+        self.serial = geography.serial
+        self.nodes = geography.table.index.keys()
+        self.of = lru_cache(maxsize=64)(partial(rank, geography))
+
+
+def rank(geography: Geography, wish: Wish) -> Ranking:
+    try:
+        clients, weights = annotated_clients(*wish)
+    except InvalidResource as error:
+        # As the reply's Error, it would make kube-scheduler skip an ignorable extender.
+        cause = printable(str(error), _LONGEST_CAUSE)
+        return Ranking({}, {}, f"node(s) ruled out by the malformed annotation {cause}")
+    nodes, rtt = geography.table.index, clients.reach(geography).rtt
+    allowed = rtt.max(axis=0, initial=0) <= lenient(clients.bound)
+    means = (weights / (weights.sum() or 1)) @ rtt[:, allowed]
+    near = compress(nodes, allowed.tolist())
+    delays = dict(zip(near, np.round(means, _EQUAL_DECIMALS).tolist(), strict=True))
+    reasons: dict[str, str] = {}
+    if len(delays) < len(nodes):
+        for words, barred in first_bars(latency_bars(geography, clients), len(nodes)).items():
+            reasons |= dict.fromkeys(compress(nodes, barred.tolist()), f"node(s) {words}")
+    return Ranking(delays, reasons)

@@ -1,0 +1,49 @@
+"""The replies that need only memory. Without a ranking, the pod has not opted in."""
+
+from edgeplace_operator.cluster.resources import Body
+from edgeplace_operator.extender.protocol import Offer, Preemption
+from edgeplace_operator.extender.ranking import Ranking
+
+_BEST = 10
+
+
+def filter_nodes(offer: Offer, ranking: Ranking | None) -> Body:
+    """Keeps the nodes within the bound, and says why each other one is not."""
+    if ranking is None:
+        return _filtered(offer, offer.nodes, {})
+    delays, reasons, otherwise = ranking
+    kept = [node for node in offer.nodes if node in delays]
+    failed = {node: reasons.get(node, otherwise) for node in offer.nodes if node not in delays}
+    return _filtered(offer, kept, failed)
+
+
+def prioritize(offer: Offer, ranking: Ranking | None) -> list[Body]:
+    """The nearest nodes get 10, the next 9, and so on down to 1.
+
+    By rank, since in proportion to a range of 200 ms, 5 ms and 8 ms would score the same.
+    """
+    delays = list(map((ranking.delays if ranking else {}).get, offer.nodes))
+    levels = sorted(delay for delay in set(delays) if delay is not None)
+    scores: dict[float | None, int] = {None: 0}
+    scores.update(zip(levels, range(_BEST, 1, -1), strict=False))
+    return [
+        {"Host": node, "Score": scores.get(delay, 1)}
+        for node, delay in zip(offer.nodes, delays, strict=True)
+    ]
+
+
+def preempt(preemption: Preemption, ranking: Ranking | None) -> Body:
+    """`filter` never sees a full node. Without this, pods would be evicted from one too far."""
+    victims = preemption.victims
+    if ranking:
+        victims = {node: pods for node, pods in victims.items() if node in ranking.delays}
+    return {"NodeNameToMetaVictims": victims}
+
+
+def _filtered(offer: Offer, kept: list[str], failed: dict[str, str]) -> Body:
+    # Unresolvable, because no preemption brings a node nearer.
+    reply: Body = {"FailedNodes": {}, "FailedAndUnresolvableNodes": failed, "Error": ""}
+    if offer.whole is None:
+        return reply | {"NodeNames": kept}
+    by_name = dict(zip(offer.nodes, offer.whole, strict=True))
+    return reply | {"Nodes": {"items": [by_name[node] for node in kept]}}
