@@ -100,7 +100,7 @@ podDisruptionBudget:
 # Answers kube-scheduler about annotated pods. It has no effect until kube-scheduler's
 # configuration names it.
 extender:
-  enabled: false
+  enabled: true
   port: 8888
   # kube-scheduler has no cluster DNS, so give it a fixed clusterIP or a nodePort.
   service:
@@ -109,7 +109,8 @@ extender:
     clusterIP: ""
     nodePort: null
   # A Secret with tls.crt and tls.key, and in ca.crt the authority of kube-scheduler's client
-  # certificate. With it the extender speaks only mutual TLS, and serves /bind too.
+  # certificate. With it the extender speaks mutual TLS, and serves /bind too. Use an authority
+  # of its own: the cluster's would let every kubelet and certificate user bind pods.
   tlsSecretName: ""
 
 # One on each node, to measure the round trips between sites. Probes use the host's network, so

@@ -17,11 +17,12 @@ from edgeplace_operator.metrics.sites import site_gauges
 from edgeplace_operator.metrics.workloads import workload_gauges
 from edgeplace_operator.planning.actions import Create, Outcome
 from edgeplace_operator.planning.cycle import Batch
-from edgeplace_operator.planning.settings import PROBLEMS
+from edgeplace_operator.planning.settings import LASTING, PROBLEMS
 from edgeplace_operator.planning.snapshot import Solve
 from edgeplace_operator.planning.state import State
 
-_OUTCOMES = ("bound", "handed_over", "pod_refused", "node_refused", "bind_error", "timed_out")
+_OUTCOMES = ("bound", "handed_over", "pod_refused", "bind_error", "given_up", "timed_out")
+_MOVE_REASONS = ("Mend", "Drain", "Template", "MakeRoom", "Gain")
 _REQUESTS = ("GameSession", "Pod")
 """The kinds whose creation asks for one pod."""
 _PRECISE_FOR = 10.0
@@ -35,6 +36,8 @@ class Metrics:
         # Prometheus misses the first step of a counter that it has not seen at 0.
         for labels in product(KINDS, _OUTCOMES):
             instruments.PLACEMENTS.labels(*labels)
+        for labels in product(LASTING, _MOVE_REASONS):
+            instruments.MOVES.labels(*labels)
         for kind in _REQUESTS:
             instruments.PLACEMENT_DURATION.labels(kind)
         for problem in PROBLEMS.values():
@@ -121,9 +124,9 @@ def _count_plan(outcome: Outcome) -> None:
         if isinstance(action, Create) and action.start.handed_over:
             _count(kind, "handed_over")
     for event in outcome.events:
-        # The Event with `once` says that the session gave up, after the last refusal.
-        if event.reason == "NodeRefused" and not event.once:
-            _count(kind, "node_refused")
+        # An Event with `once` speaks of the workload's end, not of one more pod.
+        if event.reason in ("NodeRefused", "PodGivenUp") and not event.once:
+            _count(kind, "given_up")
 
 
 def _count_change(before: Body, after: Body) -> None:

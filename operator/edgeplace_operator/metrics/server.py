@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from typing import NamedTuple, Self
 
 from aiohttp import web
-from prometheus_client import CollectorRegistry
+from prometheus_client import CollectorRegistry, disable_created_metrics
 from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
@@ -37,6 +37,7 @@ async def serve_metrics(
 ) -> AsyncIterator[None]:
     """A registry is read on the event loop. A function is called there, and what it returns is
     read on a thread, which suits many series."""
+    disable_created_metrics()  # type: ignore[no-untyped-call]
     one_at_a_time = asyncio.Lock()
 
     async def metrics(request: web.Request) -> web.Response:
