@@ -8,42 +8,50 @@ from scipy import sparse
 from edgeplace._shared import highs
 from edgeplace._shared.arrays import Floats, Ints
 from edgeplace._shared.options import Deadline
-from edgeplace.sessions import _greedy, _map_mind
+from edgeplace.sessions import _greedy
+from edgeplace.sessions._auto import auto
+from edgeplace.sessions._kernels import stream
 from edgeplace.sessions._model import ROUNDING, Found, Model
 from edgeplace.sessions._packing import OUT, packed
+from edgeplace.sessions._prices import Prices, cost_prices, typical_detour
 
 _SCALE = 1e6
 """Costs are brought to this size, at which HiGHS's absolute tolerances do not matter."""
+_NOISE = 1e-9
 
 
-def exact(model: Model, deadline: Deadline) -> Found:
+def exact(model: Model, seed: int, deadline: Deadline) -> Found:
+    """Starts from `auto`, whose placement and bounds rule out much of what HiGHS would try."""
     program = _Program(model)
-    published = _map_mind.maximize_placement(model)
-    _map_mind.minimize_delay(model, published, deadline)
-    best = published.node_of
-    if model.initial is not None:
-        best = model.best(packed(model, model.initial).node_of, best)
-
-    most, proved = model.count, True
-    if model.score(best).left_out:
+    best, most, _, _ = auto(model, seed, deadline)
+    assert most is not None
+    proved = model.count - model.score(best).left_out == most
+    if not proved:
         half = Deadline(deadline.remaining() / 2)
         best, solution = program.solve(-np.ones(program.pairs), [], best, half)
-        most = math.floor(min(-solution.lower_bound + 1e-6, model.most_by_volume()))
-        proved, deadline.hit = solution.proved, half.hit
+        most = math.floor(min(-solution.lower_bound + 1e-6, most))
+        proved, deadline.hit = solution.proved, deadline.hit or half.hit
 
-    placed = model.count - model.score(best).left_out
+    left_out, detour = model.score(best).left_out, typical_detour(model, best)
+    prices = cost_prices(model, left_out, best, detour, stream(seed), deadline)
+    placed = model.count - left_out
     # Where all are placed, only what they pay above their nearest node can differ.
     floor = model.least if placed == model.count else np.full(model.count, model.least.min())
     extra = model.cost[program.session, program.node] - floor[program.session]
     base = float(floor[:placed].sum())
-    scale = _SCALE / max(model.score(best).cost - base, extra.max() * 1e-9, 1e-300)
+    cost = model.score(best).cost
+    program.narrow(prices, cost)
+    program.possible &= extra <= cost - base + _NOISE * (abs(cost) + abs(base))
+    extra = np.where(program.possible, extra, 0.0)
+    scale = _SCALE / (float(extra.max()) or 1.0)
     rows = [program.placing(placed)]
     best, solution = program.solve(extra * scale, rows, best, deadline)
-    bound = max(base + solution.lower_bound / scale, np.sort(model.least)[:placed].sum())
+    bound = max(base + solution.lower_bound / scale, model.least_cost(placed), prices.bound)
     proved = proved and solution.proved
 
     if proved and model.score(best).opened:
         cost = model.score(best).cost
+        program.narrow(prices, cost)
         limit = (cost - base + abs(cost) * ROUNDING) * scale
         rows.append(highs.Rows(sparse.csr_array([extra * scale]), most=limit))
         best, solution = program.fewest_nodes(rows, best, deadline)
@@ -61,6 +69,7 @@ class _Program:
         self._model, self.pairs = model, int(usable.sum())
         highs.require_size(self.pairs)
         self.session, self.node = np.nonzero(usable)
+        self.possible = np.ones(self.pairs, bool)
         self._of_session = self._incidence(self.session, model.count)
         self._at_node = self._incidence(self.node, model.nodes)
         self._loads = [
@@ -71,6 +80,14 @@ class _Program:
         if len(model.routes.room):
             self._rows.append(highs.Rows(self._link_loads(), most=1.0))
 
+    def narrow(self, prices: Prices, cost: float) -> None:
+        """Rules out the pairs that, by their rent alone, would lift the bound above `cost`."""
+        model = self._model
+        price = prices.price[: model.room.size].reshape(model.room.shape)
+        rent = (price[self.node] * model.size[self.session]).sum(axis=1)
+        regret = model.cost[self.session, self.node] + rent - prices.paid[self.session]
+        self.possible &= regret <= cost - prices.bound + _NOISE * np.abs(prices.paid).sum()
+
     def placing(self, count: int) -> highs.Rows:
         if count == self._model.count:
             return highs.Rows(self._of_session, least=1.0)
@@ -80,9 +97,10 @@ class _Program:
         self, objective: Floats, rows: list[highs.Rows], best: Ints, deadline: Deadline
     ) -> tuple[Ints, highs.Solution]:
         """The better of `best` and the program's answer."""
+        most = np.r_[self.possible, np.ones(len(objective) - self.pairs)]
         while True:
             blocks = [_widened(block, len(objective)) for block in self._rows + rows]
-            solution = highs.minimize(objective, blocks, deadline)
+            solution = highs.minimize(objective, blocks, deadline, most=most)
             if solution.values is None:  # `best` is feasible, so nothing has been proved.
                 return best, solution._replace(proved=False)
             chosen = solution.values[: self.pairs] > 0.5

@@ -20,6 +20,12 @@ def fill(model: Model, packing: Packing, order: Ints, *, nearest_only: bool = Fa
         _fill(packing, waiting, nodes, model.problem.in_use, model.least, nearest_only)
 
 
+def lone_node(model: Model) -> int:
+    """What `fill` would give the only session."""
+    nodes = _preferred_nodes(model)
+    return int(nodes[np.argmin(model.cost[0, nodes])])
+
+
 def consolidate(model: Model, packing: Packing) -> None:
     """Empties lightly loaded nodes, by moves and swaps that add no delay."""
     bulk, work = model.bulk(), _CONSOLIDATION_WORK * model.count + 10 * model.nodes

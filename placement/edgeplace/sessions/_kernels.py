@@ -2,7 +2,7 @@
 
 Loading numba takes longer than interpreting a small problem, and compiling takes far longer. So a
 kernel is compiled when it first meets a large problem, and from then on small ones use that too.
-Kernels only add, multiply, divide and compare, and are handed their random numbers, so both ways
+Kernels only add, multiply, divide and compare, and draw from `uniform`, so both ways
 give the same placement.
 """
 
@@ -13,6 +13,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from edgeplace._shared.arrays import Ints
+
+_PRIME = 2**31 - 1
 SMALL = 32
 """The most sessions that are placed without numba."""
 
@@ -28,7 +31,7 @@ def step(function: _Function) -> _Function:
 
 
 def kernel(function: _Function) -> _Function:
-    """Marks a function that Python calls, with a `Packing` as its first argument."""
+    """Marks a function that Python calls, whose first argument has a `node_of`."""
     compiled: Callable[..., Any] | None = None
 
     @functools.wraps(function)
@@ -59,3 +62,16 @@ def _compile(function: _Function) -> _Function:
         while _unregistered:
             register_jitable(_nrt=False, error_model="numpy", forceinline=True)(_unregistered.pop())
     return compiled.kernel(function)
+
+
+def stream(seed: int) -> Ints:
+    """The state of `uniform`."""
+    return np.random.default_rng(seed).integers(1, _PRIME, 1)
+
+
+@step
+def uniform(state: Ints) -> float:
+    """Between 0 and 1. Lehmer's generator never overflows, so Python and numba agree on it."""
+    state[0] = state[0] * 48271 % _PRIME
+    number: float = state[0] / _PRIME
+    return number

@@ -50,7 +50,7 @@ def minimize_delay(model: Model, packing: Packing, deadline: Deadline) -> None:
 
 def slowest_first(model: Model, packing: Packing) -> Ints:
     order = np.argsort(-model.costs(packing.node_of), kind="stable")
-    return order[packing.node_of[order] != OUT]
+    return np.compress(packing.node_of[order] != OUT, order)
 
 
 @kernel

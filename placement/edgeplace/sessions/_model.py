@@ -96,10 +96,14 @@ class Model:
 
     def bulk(self) -> Floats:
         """[S] one size for each session: the sum of its shares of the cluster's resources."""
-        bulk = self.size @ (1 / np.maximum(self.room.sum(axis=0), 1))
+        bulk: Floats = self.size @ (1 / np.maximum(self.room.sum(axis=0), 1))
         if len(self.routes.room):
             bulk += self.routes.need / max(self.routes.room.sum(), 1)
         return bulk
+
+    def least_cost(self, placed: int) -> float:
+        """What that many would cost if no two were in each other's way."""
+        return math.fsum(np.sort(self.least)[:placed].tolist())
 
     def most_by_volume(self) -> int:
         """How many sessions would fit if all the nodes that any can use were one."""

@@ -46,16 +46,16 @@ def empty(model: Model) -> Packing:
     )
 
 
-def packed(model: Model, node_of: Ints) -> Packing:
-    """As much of a placement as is feasible, with the older sessions first."""
+def packed(model: Model, node_of: Ints, order: Ints | None = None) -> Packing:
+    """As much of a placement as is feasible, taken in `order`, or else the older sessions first."""
     packing = empty(model)
-    _admit(packing, np.array(node_of))
+    _admit(packing, np.array(node_of), np.arange(model.count) if order is None else order)
     return packing
 
 
 @kernel
-def _admit(packing: Packing, node_of: Ints) -> None:
-    for session in range(len(node_of)):
+def _admit(packing: Packing, node_of: Ints, order: Ints) -> None:
+    for session in order:
         node = node_of[session]
         if node != OUT and packing.cost[session, node] < np.inf and fits(packing, session, node):
             move(packing, session, node)

@@ -50,8 +50,8 @@ def solve(
 
 def _run(model: Model, algorithm: str, seed: int, deadline: Deadline) -> Found:
     if model.count == 0:
-        bounds = (0, 0.0) if algorithm in ("auto", "exact") else (None, None)
-        return Found(np.zeros(0, np.int64), *bounds, optimal=True)
+        most, least = (0, 0.0) if algorithm in ("auto", "exact") else (None, None)
+        return Found(np.zeros(0, np.int64), most, least, optimal=True)
     if algorithm in _ONE_PHASE:
         return Found(_baselines.one_phase(model, algorithm, seed, deadline))
     if algorithm in _TWO_PHASES:
@@ -59,7 +59,7 @@ def _run(model: Model, algorithm: str, seed: int, deadline: Deadline) -> Found:
     if algorithm == "exact":
         from edgeplace.sessions._exact import exact
 
-        return exact(model, deadline)
+        return exact(model, seed, deadline)
     return auto(model, seed, deadline)
 
 
