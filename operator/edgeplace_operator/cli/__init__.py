@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from edgeplace_operator.cli import crds, import_, ping, plan, probe, run
+from edgeplace_operator.cli import compare, crds, explain, import_, ping, plan, probe, run
 from edgeplace_operator.files.text import InputError
 
 _BAD_INPUT = 2
@@ -19,6 +19,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("plan")(plan.command)
+app.command("explain")(explain.command)
+app.command("compare")(compare.command)
 app.command("import")(import_.command)
 app.command("run")(run.command)
 app.command("crds")(crds.command)

@@ -10,7 +10,7 @@ from edgeplace_operator.files.text import InputError
 from edgeplace_operator.planning.settings import PROBLEMS
 
 
-def _complete_algorithm(incomplete: str) -> list[str]:
+def complete_algorithm(incomplete: str) -> list[str]:
     problem, equals, _ = incomplete.partition("=")
     if equals and problem in PROBLEMS.values():
         choices = [f"{problem}={name}" for name in algorithms_of(problem)]
@@ -44,7 +44,7 @@ Algorithms = Annotated[
         metavar="PROBLEM=NAME",
         help="Such as sessions=map-mind; also renderers, vr, services and applications. "
         "Repeatable. Default: auto.",
-        autocompletion=_complete_algorithm,
+        autocompletion=complete_algorithm,
     ),
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same plan.")]

@@ -42,8 +42,9 @@ class Terminal:
         self._written = False
 
     def gap(self) -> None:
-        """An empty line, unless it would be the first."""
+        """An empty line, unless it would be the first, or follow another."""
         self._stream.write("\n" * self._written)
+        self._written = False
 
     def line(self, *cells: Cell, indent: int = 0) -> None:
         """Cells side by side. Only the last is wrapped."""
@@ -62,7 +63,7 @@ class Terminal:
         columns = [n for n in range(len(header)) if any(row[n].text for row in cells)]
         if not columns:
             return
-        cells.insert(0, [Styled(title.lstrip(">"), Style.BOLD) for title in header])
+        cells.insert(0, [_safe(Styled(title.removeprefix(">"), Style.BOLD)) for title in header])
         widths = {n: max(cell_len(row[n].text) for row in cells) for n in columns}
         before_last = indent + sum(widths[n] + len(_GAP) for n in columns[:-1])
 

@@ -1,0 +1,168 @@
+"""Finds the object that `edgeplace explain` is asked about, and prints its explanation."""
+
+import sys
+from collections.abc import Iterator
+
+from edgeplace.network import Source
+from edgeplace_operator.api.errors import closest, shown
+from edgeplace_operator.api.kinds import KINDS, find_kind
+from edgeplace_operator.cli import doubts
+from edgeplace_operator.cli.inputs import Inputs, settle
+from edgeplace_operator.cli.tables import STYLES, name_of
+from edgeplace_operator.cli.terminal import Cell, Style, Styled, Terminal, counted, listed, ms
+from edgeplace_operator.cluster.pods import Key
+from edgeplace_operator.files.text import InputError
+from edgeplace_operator.planning.explaining.choices import Choice, Leg, Route
+from edgeplace_operator.planning.explaining.kinds import explain
+from edgeplace_operator.planning.settings import Settings
+from edgeplace_operator.report.entries import Entry, given_entry, planned_entries
+
+_ONE_BY_ONE = 12
+"""A rule that excludes more nodes than this gets one row for the rest."""
+
+
+def parse_target(target: str) -> tuple[str, str]:
+    word, _, name = target.partition("/")
+    if not (word and name):
+        raise InputError(f"{shown(target)}: write KIND/NAME, such as gamesession/final")
+    if word.lower() in ("pod", "pods", "po"):
+        return "Pod", name
+    kind = find_kind(word)
+    if kind is None or kind.status is None:
+        kinds = [f"{k.name.lower()} ({k.short_names[0]})" for k in KINDS.values() if k.status]
+        raise InputError(f"{shown(word)} is no kind of workload; there are {', '.join(kinds)}, pod")
+    return kind.name, name
+
+
+def find(inputs: Inputs, kind: str, name: str, namespace: str | None) -> Key:
+    """In files, a name that only one namespace has needs no `-n`."""
+    keys = [key for key in inputs.manifests if key.kind == kind]
+    named, asked = [key for key in keys if key.name == name], namespace or inputs.namespace
+    key = named[0] if len(named) == 1 and not asked else Key(kind, asked or "default", name)
+    if key in named:
+        return key
+    hint = ""
+    if named:
+        hint = f"; give -n with one of {listed([key.namespace for key in named], 10)}"
+    elif meant := closest(name, [key.name for key in keys]):
+        hint = f"; did you mean {shown(meant)}?"
+    where = f"namespace {shown(key.namespace)}" if asked or named else "the input"
+    raise InputError(f"there is no {kind} {shown(name)} in {where}{hint}")
+
+
+def show(inputs: Inputs, settings: Settings, key: Key) -> None:
+    preview, terminal = inputs.preview(settings), Terminal(sys.stdout)
+    if key not in preview.subjects():
+        pod = preview.state.book.pods[key]
+        if pod.role is None or pod.role.owner not in preview.state.workloads:
+            raise InputError(
+                f"{inputs.manifests[key].describe()}: is not placed by edgeplace: it has ended, "
+                "or has neither schedulerName: edgeplace nor a node and edgeplace.dev/clients"
+            )
+        terminal.line(f"{name_of(key)} belongs to {name_of(pod.role.owner)}.")
+        key = pod.role.owner
+    inputs.warn(doubts.about_input(preview, inputs.manifests))
+    settle(preview)
+    (entry,) = planned_entries(preview, [key])
+    _headline(terminal, entry)
+    before = given_entry(preview, key)
+    if before.nodes != entry.nodes and (before.hosts or inputs.namespace):
+        now = f"on {listed(before.nodes, 10)}" if before.hosts else "not placed"
+        terminal.line(Styled(f"That is the plan. At present it is {now}.", Style.YELLOW))
+    explanation = explain(preview, key)
+    if explanation.remark:
+        terminal.line(Styled(explanation.remark, Style.DIM))
+    if explanation.routes:
+        terminal.gap()
+        header = ("CLIENT", "NODE", ">MS", "SOURCE", "NEXT REPLICA", ">MS", "SOURCE")
+        terminal.table(header, map(_route_row, explanation.routes))
+    for choice in explanation.choices:
+        _show_choice(terminal, choice)
+
+
+def _headline(terminal: Terminal, entry: Entry) -> None:
+    where = f"on {listed(entry.nodes, 10)}" if entry.hosts else ""
+    note = "" if entry.key.kind == "GameSession" and entry.hosts else entry.note
+    terminal.line(
+        Styled(f"{name_of(entry.key)}:", Style.BOLD),
+        Styled(entry.standing, STYLES.get(entry.standing, Style.YELLOW)),
+        *filter(None, [where, note and f"({note})"]),
+    )
+    if entry.message:
+        terminal.line(entry.message)
+
+
+def _show_choice(terminal: Terminal, choice: Choice) -> None:
+    terminal.gap()
+    if choice.title:
+        terminal.line(Styled(choice.title[0].upper() + choice.title[1:], Style.BOLD))
+    remedies = choice.remedies()
+    if remedies:
+        terminal.line(Styled("It would be placed with:", Style.BOLD), "; or ".join(remedies))
+        terminal.gap()
+    verdicts = dict.fromkeys(choice.chosen, Styled("chosen", Style.GREEN))
+    runner_up = Styled("runner-up" if choice.chosen else "open", Style.PLAIN)
+    verdicts |= dict.fromkeys(choice.runners_up(), runner_up)
+    verdicts |= dict.fromkeys(
+        choice.near_misses() * bool(remedies), Styled("near miss", Style.YELLOW)
+    )
+    _show_ranking(terminal, choice, verdicts)
+    if rows := list(_other_nodes(choice, verdicts)):
+        terminal.gap()
+        terminal.table(("OTHER NODE" if choice.chosen else "NODE", "SITE", "WHY NOT"), rows)
+
+
+def _show_ranking(terminal: Terminal, choice: Choice, verdicts: dict[int, Styled]) -> None:
+    """A lone client gets a column; several get a table of their own."""
+
+    def rtt(row: int, index: int) -> str:
+        assert choice.reach is not None
+        return _sourced(choice.reach.rtt[row, index], choice.reach.source[row, index])
+
+    lone = len(choice.clients) == 1
+    rows: list[list[Cell]] = []
+    for index, verdict in verdicts.items():
+        node, score = choice.nodes[index], ms(choice.score[index]) * bool(choice.measure)
+        rows.append([node.name, node.site, verdict, score, rtt(0, index) if lone else ""])
+    client = f">TO {choice.clients[0]}" if lone else ""
+    terminal.table(("NODE", "SITE", "VERDICT", f">{choice.measure.upper()}", client), rows)
+    if choice.remark:
+        terminal.line(Styled(choice.remark, Style.DIM))
+    if len(choice.clients) > 1 and verdicts:
+        terminal.gap()
+        terminal.table(
+            ("CLIENT", *(f">{choice.nodes[index].name}" for index in verdicts)),
+            ([name, *(rtt(row, i) for i in verdicts)] for row, name in enumerate(choice.clients)),
+        )
+
+
+def _other_nodes(choice: Choice, ranked: dict[int, Styled]) -> Iterator[list[Cell]]:
+    by_rule: dict[str, list[int]] = {}
+    for index in sorted(range(len(choice.nodes)), key=lambda index: choice.score[index]):
+        found = choice.obstacles[index]
+        if index not in choice.chosen and (found or index not in ranked):
+            by_rule.setdefault(found[0].rule if found else "", []).append(index)
+    allowed = "allowed, but no better than the nodes above"
+    for rule, indices in by_rule.items():
+        for index in indices[:_ONE_BY_ONE]:
+            node, found = choice.nodes[index], choice.obstacles[index]
+            reasons = (each.rule + f" ({each.detail})" * bool(each.detail) for each in found)
+            yield [node.name, node.site, "; ".join(reasons) or allowed]
+        if rest := [choice.nodes[index].name for index in sorted(indices[_ONE_BY_ONE:])]:
+            yield [counted(len(rest), "node"), "", f"{rule or allowed}: {', '.join(rest)}"]
+
+
+def _route_row(route: Route) -> list[Cell]:
+    def cells(leg: Leg | None, otherwise: Cell) -> list[Cell]:
+        return [leg.node, ms(leg.rtt), _source(leg.source)] if leg else [otherwise, "", ""]
+
+    unserved = Styled("unserved", Style.YELLOW)
+    return [route.client, *cells(route.served_by, unserved), *cells(route.runner_up, "")]
+
+
+def _sourced(rtt: float, source: int) -> str:
+    return f"{ms(rtt)} ms {_source(source):>9}" if rtt < float("inf") else "no path"
+
+
+def _source(source: int) -> str:
+    return Source(source).name.lower()

@@ -1,0 +1,1 @@
+"""Why work is where a plan has it, and what would place the work that waits."""
