@@ -65,6 +65,29 @@ def scattered(seed: int, points: int, nodes: int, fill: float = 0.0) -> renderer
     )
 
 
+def towns(seed: int, points: int = 50, nodes: int = 16, fill: float = 0.4) -> renderers.Problem:
+    """Loads of all sizes in a few towns, with detours, unequal limits and replicas that run now.
+
+    The load is `fill` of what all the nodes could take.
+    """
+    random = np.random.default_rng(seed)
+    centres = random.random((6, 2))
+    places = random.choice(centres, points) + random.normal(0, 0.1, (points, 2))
+    rtt = 2 + 100 * cdist(places, random.choice(places, nodes, replace=nodes > points))
+    load = np.ceil(random.lognormal(2, 0.7, points))
+    share = random.choice([1, 1.5, 2], nodes)
+    return renderers.Problem(
+        rtt=rtt * random.uniform(1, 1.4, rtt.shape),
+        load=load,
+        host_cost=random.uniform(10, 60) * load.sum() / nodes * random.uniform(1, 2, nodes),
+        max_latency=random.uniform(40, 100, points),
+        max_load=np.floor(load.sum() / fill * share / share.sum()),
+        allowed=random.random(nodes) < 0.9,
+        current=random.random(nodes) < 0.2,
+        relocation_cost=5 * load.sum() / nodes,
+    )
+
+
 def _on_graph(lengths: Floats, load: Floats, host_cost: float, bound: float) -> renderers.Problem:
     """Every node has demand and can host. As in the paper, `bound` limits load x distance."""
     distance = csgraph.shortest_path(lengths, directed=False)

@@ -48,3 +48,33 @@ def latency_bound(
 ) -> services.Problem:
     """A larger grid, on which a replica reaches only 1, 1.5 or 2 spacings."""
     return grid(seed, users, side, (150, 175, 200), capacity, hop_ms=0.0)
+
+
+def towns(
+    seed: int, groups: int = 60, nodes: int = 14, kinds: int = 4, fill: float = 0.6
+) -> services.Problem:
+    """Groups of all sizes in a few towns, with detours, unequal nodes and replicas that run now.
+
+    The users alone take `fill` of all the capacity.
+    """
+    random = np.random.default_rng(seed)
+    centres = random.random((6, 2))
+    places = random.choice(centres, groups) + random.normal(0, 0.1, (groups, 2))
+    rtt = 2 + 100 * cdist(places, random.choice(places, nodes, replace=nodes > groups))
+    rtt *= random.uniform(1, 1.4, rtt.shape)
+    count, service = np.ceil(random.lognormal(2, 1, groups)), random.integers(kinds, size=groups)
+    per_user = random.integers(1, 10, (kinds, 2))
+    share = random.choice([1, 2, 4], (nodes, 1)) * random.uniform(0.8, 1.2, (nodes, 2))
+    capacity = np.floor(count @ per_user[service] / fill * share / share.sum(axis=0))
+    return services.Problem(
+        rtt=rtt,
+        count=count,
+        service=service,
+        base=np.floor(capacity.mean(axis=0) * random.uniform(0.02, 0.15, (kinds, 2))),
+        per_user=per_user,
+        capacity=capacity,
+        max_latency=random.uniform(35, 80, kinds)[service],
+        allowed=random.random((kinds, nodes)) < 0.9,
+        current=random.random((kinds, nodes)) < 0.2,
+        relocation_cost=50,
+    )

@@ -1,11 +1,15 @@
 """What every renderer algorithm promises, and what `auto`, `exact` and `assign` add to it."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
-from benchmarks.papers.renderers_instances import geometric, scattered
+from benchmarks.papers import renderers as benchmark
+from benchmarks.papers.harness import Context
+from benchmarks.papers.renderers_instances import geometric, scattered, towns
 from edgeplace import TooLargeError
 from edgeplace.renderers import ALGORITHMS, Placement, Problem, assign, check, solve
 from tests.library.renderers_cases import brute_force, changed, tiny
@@ -53,13 +57,54 @@ def test_matches_brute_force(algorithm):
         assert result.optimal or algorithm == "auto"
 
 
-def test_auto_is_within_a_thousandth_of_exact_under_load_limits():
-    for seed in range(4):
-        problem = scattered(seed, 24, 20, fill=0.4)
-        ours, best = solve(problem), solve(problem, "exact", time_limit=500)
-        assert ours.served == best.served
-        assert ours.lower_bound <= best.cost * (1 + 1e-9)
-        assert ours.cost <= best.cost * 1.001
+@pytest.mark.parametrize(
+    "problem",
+    [
+        *(tiny(seed, 30, 20, max_load=math.inf) for seed in range(8)),
+        *(tiny(seed, 12, 16) for seed in range(12)),
+        *(towns(seed, 20, 10) for seed in range(4)),
+        *(towns(seed) for seed in (0, 7, 14)),  # Those that HiGHS proves quickly.
+    ],
+)
+def test_auto_is_within_a_thousandth_of_exact_where_brute_force_ends(problem):
+    ours, best = solve(problem), solve(problem, "exact", time_limit=500)
+    assert check(problem, ours.placement) == []
+    assert ours.served == best.served
+    assert ours.lower_bound <= best.cost * (1 + 1e-9)
+    assert ours.cost <= best.cost * 1.001
+
+
+def test_auto_proves_the_optimum_of_small_problems_with_load_limits():
+    assert all(solve(towns(seed, 20, 10)).optimal for seed in range(20))
+
+
+@pytest.mark.parametrize(("fill", "all_fits"), [(0.5, True), (1.2, False)])
+def test_many_replicas_with_load_limits(fill, all_fits):
+    problem = towns(0, 110, 45, fill)
+    ours, theirs = solve(problem), solve(problem, "arpa")
+    assert check(problem, ours.placement) == []
+    assert ours.placement.open.sum() > 20
+    assert (ours.served == problem.load.sum()) == all_fits
+    assert (-ours.served, ours.cost) < (-theirs.served, theirs.cost)
+    routed = assign(problem, ours.placement.open, ours.placement)
+    assert (-routed.served, routed.latency) <= (-ours.served, ours.latency)
+
+
+def test_a_small_problem_needs_neither_numba_nor_scipy():
+    program = (
+        "import sys; from edgeplace.renderers import Problem, solve;"
+        "solve(Problem(rtt=[[1, 5], [4, 2]], load=1, host_cost=2));"
+        "print({'numba', 'scipy'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+def test_the_benchmark_runs(tmp_path):
+    context = Context(out=tmp_path, quick=True)
+    benchmark.paper(context)
+    benchmark.targets(context)
+    assert "| host cost 0.08 |" in (tmp_path / "renderers-paper.md").read_text()
+    assert "100 nodes | 1 | 1 | 0.000 |" in (tmp_path / "renderers-targets.md").read_text()
 
 
 @every
@@ -151,6 +196,16 @@ def test_nothing_changes_without_a_gain(algorithm):
             assert np.array_equal(second.placement.assignment, first.placement.assignment), seed
         else:
             assert (-second.served, second.cost) < (-first.served, first.cost)
+
+
+@pytest.mark.parametrize("copies", [2, 8])
+def test_replicas_stay_on_their_nodes_within_a_site_when_another_must_move(copies):
+    before = np.arange(3 * copies) % copies == 1
+    allowed = np.arange(3 * copies) != 1
+    rtt = np.repeat(line().rtt, copies, axis=1)
+    result = solve(line(rtt=rtt, host_cost=1, current=before, allowed=allowed))
+    assert result.cost == 3
+    assert result.placement.open[before & allowed].all()
 
 
 @every

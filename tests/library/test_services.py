@@ -1,10 +1,14 @@
 """What every service algorithm promises, and what `auto`, `exact` and `assign` add to it."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
+from benchmarks.papers import services as benchmark
+from benchmarks.papers.harness import Context
 from benchmarks.papers.services_instances import grid
 from edgeplace import TooLargeError
 from edgeplace.services import ALGORITHMS, Placement, Problem, assign, check, solve
@@ -78,6 +82,31 @@ def test_auto_needs_no_more_replicas_than_exact_on_a_grid():
         ours, best = solve(problem), solve(problem, "exact", time_limit=500)
         assert score(ours)[:2] == score(best)[:2]
         assert ours.lower_bound <= best.replicas
+
+
+def test_the_bound_holds_where_users_are_left_out():
+    short = 0
+    for seed in range(15):
+        problem = tiny(seed, groups=9, nodes=5, most=5, capacity=7)
+        ours, best = solve(problem), solve(problem, "exact", time_limit=500)
+        assert score(ours)[:2] == score(best)[:2], seed
+        assert ours.lower_bound <= best.replicas, seed
+        short += ours.served < problem.count.sum()
+    assert short > 5
+
+
+def test_the_bound_counts_the_replicas_that_latency_needs_although_a_user_is_left_out():
+    problem = line(max_latency=0, capacity=[[100], [100], [5]])
+    result = solve(problem)
+    assert (result.served, result.replicas, result.lower_bound) == (8, 3, 3)
+
+
+def test_the_benchmark_runs(tmp_path):
+    context = Context(out=tmp_path, quick=True)
+    benchmark.paper(context)
+    benchmark.targets(context)
+    assert "| 12.00 | 12.00 |" in (tmp_path / "services-paper.md").read_text()
+    assert "| Paper's setting | 3 |" in (tmp_path / "services-targets.md").read_text()
 
 
 @every
@@ -181,9 +210,29 @@ def test_nothing_changes_without_a_gain(algorithm):
             assert np.array_equal(second.placement.users, first.placement.users), seed
 
 
+@pytest.mark.parametrize("copies", [2, 8])
+def test_replicas_stay_on_their_nodes_within_a_site_when_another_must_move(copies):
+    problem = line(rtt=np.repeat(line().rtt, copies, axis=1), capacity=100, max_latency=0)
+    before = np.arange(3 * copies) % copies == 1
+    allowed = np.arange(3 * copies) != 1
+    for seed in range(5):
+        result = solve(changed(problem, current=[before], allowed=[allowed]), seed=seed)
+        assert result.replicas == 3
+        assert result.placement.open[0, before & allowed].all()
+
+
+def test_a_small_problem_with_room_to_spare_needs_neither_numba_nor_scipy():
+    program = (
+        "import sys; from edgeplace.services import Problem, solve;"
+        "solve(Problem(rtt=[[1, 5]], count=3, service=0, base=[[1]], per_user=1, capacity=9));"
+        "print({'numba', 'scipy'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
 @every
 def test_a_solve_that_is_cut_short_is_still_feasible(algorithm):
-    problem = grid(0, 200, side=3, bounds=(170, 200))
+    problem = grid(0, 200, side=4, bounds=(170, 200))
     result = solve(problem, algorithm, time_limit=1e-9)
     assert check(problem, result.placement) == []
     assert result.served == 200

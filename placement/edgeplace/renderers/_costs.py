@@ -37,9 +37,8 @@ class Costs:
         )
         self.servable: Flags = np.asarray(self.usable.any(axis=1))
         self.rtt: Floats = np.where(self.usable, problem.rtt, np.inf)
-        self.relocation: Floats = problem.relocation_cost * (
-            problem.current.any() & ~problem.current
-        )
+        is_move = problem.current.any() & ~problem.current
+        self.relocation: Floats = np.where(is_move, problem.relocation_cost, 0.0)
         price = problem.host_cost + self.relocation
         self.opening: Floats = np.where(keep, 0.0, price)
         self.fixed = float(price[keep].sum())
@@ -86,6 +85,20 @@ class Costs:
         is_open = self.keep.copy()
         is_open[assignment[assignment >= 0]] = True
         return Placement(is_open, assignment)
+
+    def unmoved(self, placement: Placement, before: Flags) -> Placement:
+        """Takes back each move of a replica that gains nothing, such as one within a site."""
+        assignment, fresh = placement.assignment.copy(), placement.open & ~before & ~self.keep
+        for old in np.flatnonzero(before & ~placement.open):
+            points = np.flatnonzero((assignment >= 0) & fresh[assignment])
+            nodes = assignment[points]
+            detour = self.serving[points, old] - self.serving[points, nodes]
+            loss = np.bincount(nodes, detour, len(fresh)) + self.opening[old] - self.opening
+            needless = fresh & (loss <= 0) & (self.used(assignment) <= self.room[old])
+            if needless.any():
+                new = needless.argmax()
+                assignment[assignment == new], fresh[new] = old, False
+        return self.trimmed(assignment) if (assignment != placement.assignment).any() else placement
 
     def valid(self, is_open: Flags, assignment: Ints) -> Ints:
         """`assignment`, with -1 where its node is closed or cannot serve the point."""

@@ -7,6 +7,7 @@ of replicas are searched, region by region. Budgets count inner-loop steps.
 
 import numpy as np
 
+from edgeplace._shared import subsets
 from edgeplace._shared.arrays import Floats, Ints
 from edgeplace._shared.compiled import Stream, stream
 from edgeplace._shared.options import Deadline
@@ -87,7 +88,7 @@ def _exhaust(
     nodes = np.flatnonzero(costs.hosts)
     optional = np.flatnonzero(~costs.keep[nodes])
     sets = np.ones((1 << len(optional), len(nodes)), dtype=np.bool_)
-    sets[:, optional] = np.arange(len(sets))[:, None] >> np.arange(len(optional)) & 1
+    sets[:, optional] = subsets.members(len(optional))
     region = Region(costs, known, np.flatnonzero(costs.servable), nodes, random)
     bound = costs.fixed + region.exhaust(sets, _EXACT_WORK)
     return costs.best(known, _with_idle_near(costs, region.placement())), bound

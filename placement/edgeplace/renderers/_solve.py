@@ -99,15 +99,15 @@ def _run(
 
         return exact(costs, repaired, deadline)
 
-    if found := cheapest_set(costs, repaired):
-        return found
+    found = cheapest_set(costs, repaired)
+    if found is None:
+        from edgeplace.renderers._search import search
 
-    from edgeplace.renderers._search import search
-
-    found = search(costs, repaired, seed, deadline)
-    if found.optimal:
-        return found
-    return found._replace(placement=costs.best(found.placement, published().placement))
+        found = search(costs, repaired, seed, deadline)
+    best = found.placement if found.optimal else costs.best(found.placement, published().placement)
+    return found._replace(
+        placement=best if repaired is None else costs.unmoved(best, repaired.open)
+    )
 
 
 def _result(costs: Costs, algorithm: str, found: Found, deadline: Deadline) -> Result:

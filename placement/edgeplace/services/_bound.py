@@ -8,6 +8,7 @@ from edgeplace._shared.arrays import Floats, Ints
 from edgeplace._shared.options import Deadline
 from edgeplace._shared.relaxation import choices, relax, tighten
 from edgeplace.services._layout import Layout
+from edgeplace.services._problem import Placement
 
 _ROUNDING = 1e-6
 _STEPS = 150
@@ -27,34 +28,58 @@ def by_seats(layout: Layout) -> Ints:
 
 
 def by_cover(layout: Layout, service: int, known: int, deadline: Deadline) -> int:
-    """The replicas that a service needs for all its users, if it had the nodes to itself.
-
-    That is facility location with no cost for distance. `known` replicas are enough.
-    """
-    problem, keep = layout.problem, layout.problem.keep[service]
-    groups = np.flatnonzero((problem.service == service) & (layout.demand > 0))
-    if not len(groups) or deadline.passed():
+    """The replicas that a service needs for all its users, if it had the nodes to itself."""
+    if deadline.passed():
         return 0
-    usable, size = layout.usable[groups], layout.demand[groups].astype(np.float64)
-    room = np.where(layout.seats[service] < size @ usable, layout.seats[service], np.inf)
-    nodes_of = choices(np.zeros(usable.shape), usable, cheapest_first=False)
-    relaxed = relax(nodes_of, 1.0 * ~keep, size, room, np.full(len(size), np.inf))
-    added = float(known - keep.sum())
-    tighten(relaxed, added, added - 1 + 2 * _ROUNDING, _STEPS, _WORK)
-    return int(keep.sum()) + math.ceil(max(relaxed.bound, 0.0) - _ROUNDING)
+    added, _, _ = _cover(layout, service, known)
+    return int(layout.problem.keep[service].sum()) + math.ceil(max(added, 0.0) - _ROUNDING)
 
 
-def overall(layout: Layout, fewest: Ints, served: int) -> int:
-    """A bound for all placements that serve `served` users, given each service's `fewest`."""
+def for_all(layout: Layout, fewest: Ints) -> int:
+    """A bound for the placements that serve everyone, given each service's `fewest`."""
     keep = layout.problem.keep
-    if served < layout.demand.sum():
-        return int(keep.sum()) + _needed(layout.seats[~keep], served - layout.seats[keep].sum())
     demand = np.bincount(layout.problem.service, layout.demand, len(fewest))
     needs = (fewest - keep.sum(axis=1)) @ layout.base + demand @ layout.per_user
     nodes = (
         _needed(room, need * (1 - 1e-12)) for room, need in zip(layout.room.T, needs, strict=True)
     )
     return max([int(fewest.sum()), *nodes])
+
+
+def for_some(layout: Layout, known: Placement, deadline: Deadline) -> int:
+    """A bound for the placements that serve as many users as `known`, which leaves some out.
+
+    To leave a user out saves at most the price that the user pays in the relaxation.
+    """
+    keep, served = layout.problem.keep, int(known.users.sum())
+    added = _needed(layout.seats[~keep], served - layout.seats[keep].sum())
+    if not deadline.passed():
+        counts = enumerate(known.open.sum(axis=1))
+        bounds, prices, sizes = zip(*(_cover(layout, v, n + 1) for v, n in counts), strict=True)
+        price, size = np.concatenate(prices), np.concatenate(sizes)
+        dearest = np.argsort(-price)
+        left_out = np.minimum(np.cumsum(size[dearest]), layout.demand.sum() - served)
+        saved = price[dearest] @ np.diff(left_out, prepend=0)
+        added = max(added, math.ceil(sum(bounds) - saved - _ROUNDING))
+    return int(keep.sum()) + added
+
+
+def _cover(layout: Layout, service: int, known: int) -> tuple[float, Floats, Floats]:
+    """Relaxes one service as facility location with no cost for distance, up to `known` replicas.
+
+    Returns a bound on the replicas that are not kept, and each group's price for a user and size.
+    """
+    problem, keep = layout.problem, layout.problem.keep[service]
+    groups = np.flatnonzero((problem.service == service) & (layout.demand > 0))
+    usable, size = layout.usable[groups], layout.demand[groups].astype(np.float64)
+    if not len(groups):
+        return 0.0, size, size
+    room = np.where(layout.seats[service] < size @ usable, layout.seats[service], np.inf)
+    nodes_of = choices(np.zeros(usable.shape), usable, cheapest_first=False)
+    relaxed = relax(nodes_of, 1.0 * ~keep, size, room, np.full(len(size), np.inf))
+    added = float(known - keep.sum())
+    tighten(relaxed, added, added - 1 + 2 * _ROUNDING, _STEPS, _WORK)
+    return relaxed.bound, relaxed.price / size, size
 
 
 def _needed(sizes: Floats | Ints, total: float) -> int:

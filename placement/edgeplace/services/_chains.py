@@ -58,11 +58,13 @@ def seat_directly(fleet: Fleet, service: int) -> None:
 
 
 @step
-def seat_by_chains(fleet: Fleet, state: Chains, service: int, openings: int, budget: int) -> None:
+def seat_by_chains(
+    fleet: Fleet, state: Chains, service: int, openings: np.int64, budget: int
+) -> None:
     """Follows chains while there are any. Up to `openings` of them may end at a new replica."""
     fruitless = 0
     while fleet.missing[service] > 0 and fruitless < _FRUITLESS and fleet.counters[WORK] < budget:
-        length = _find(fleet, state, service, openings > 0)
+        length = _find(fleet, state, service, bool(openings > 0))
         if length == 0:
             return
         last_service, last_node = fleet.service[state.hops[0, 0]], state.hops[0, 1]

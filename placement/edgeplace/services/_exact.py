@@ -47,22 +47,22 @@ class Model:
         self._group, self._node = np.nonzero(usable)
         self._service = problem.service[self._group]
         pairs = len(self._group)
-        self.users = 1.0 * (np.arange(pairs + layout.seats.size) < pairs)
+        self.users: Floats = np.r_[np.ones(pairs), np.zeros(layout.seats.size)]
         self.replicas = 1.0 - self.users
         self.delay = np.r_[problem.rtt[usable], layout.relocation.ravel()]
         fullest = np.minimum(layout.demand[self._group], layout.seats[self._service, self._node])
-        self._least = np.r_[np.zeros(pairs), problem.keep.ravel()]
-        self._most = np.r_[fullest, (problem.keep | (layout.seats > 0)).ravel()]
+        self.least = np.r_[np.zeros(pairs), problem.keep.ravel()]
+        self.most = np.r_[fullest, (problem.keep | (layout.seats > 0)).ravel()]
 
     def solve(
         self, objective: Floats, deadline: Deadline, served: int = 0, replicas: int | None = None
     ) -> tuple[Placement | None, highs.Solution]:
         """The best placement with at least `served` users, and at most `replicas`."""
         layout, pairs = self._layout, len(self._group)
-        rows = self._rows(served)
+        rows = self.rows(served)
         if replicas is not None:
             rows.append(highs.Rows(sparse.csr_array([self.replicas]), most=replicas))
-        solution = highs.minimize(objective, rows, deadline, least=self._least, most=self._most)
+        solution = highs.minimize(objective, rows, deadline, least=self.least, most=self.most)
         if solution.values is None:
             return None, solution
         values = np.rint(solution.values).astype(np.int64)
@@ -72,7 +72,7 @@ class Model:
         rough = Placement(layout.problem.keep | (layout.held(users) > 0), users)
         return _fleet.unload(layout, _fleet.load(layout, rough)), solution
 
-    def _rows(self, served: int) -> list[highs.Rows]:
+    def rows(self, served: int) -> list[highs.Rows]:
         layout, pairs, columns = self._layout, len(self._group), len(self.users)
         (services, nodes), pair, ones = layout.seats.shape, np.arange(pairs), np.ones(pairs)
         replica_of = self._service * nodes + self._node
@@ -81,7 +81,7 @@ class Model:
         is_open = sparse.eye_array(services * nodes, columns, k=pairs, format="csr")
         everyone = served == layout.demand.sum()
         needs_replica = (
-            sparse.eye_array(pairs, columns) - is_open[replica_of] * self._most[:pairs, None]
+            sparse.eye_array(pairs, columns) - is_open[replica_of] * self.most[:pairs, None]
         )
         rows = [
             highs.Rows(of_group, layout.demand * everyone, layout.demand),

@@ -8,7 +8,8 @@ from edgeplace._shared.arrays import Flags, Floats, Ints
 from edgeplace._shared.units import whole_units
 from edgeplace.services._problem import Placement, Problem, Round
 
-_TIE = 1e-9
+TIE = 1e-9
+"""Delays that differ by less than this share are equal."""
 
 
 class Found(NamedTuple):
@@ -29,7 +30,7 @@ class Score(NamedTuple):
     """Summed RTT and relocation."""
 
     def beats(self, other: "Score") -> bool:
-        return self < other._replace(delay=other.delay * (1 - _TIE))
+        return self < other._replace(delay=other.delay * (1 - TIE))
 
 
 class Layout:
@@ -43,7 +44,7 @@ class Layout:
         self.usable: Flags = within_bound(problem) & (self.seats > 0)[problem.service]
         self.demand: Ints = problem.count * self.usable.any(axis=1)
         """[G] the users that some node could serve."""
-        self.relocation: Floats = problem.relocation_cost * ~problem.current
+        self.relocation: Floats = np.where(problem.current, 0.0, problem.relocation_cost)
 
     def _seats(self) -> Ints:
         problem = self.problem
@@ -70,6 +71,27 @@ class Layout:
             self.room - added.T @ self.base - self.held(placement.users).T @ self.per_user
         )
         return free
+
+    def unmoved(self, placement: Placement, before: Flags) -> Placement:
+        """Takes back each move of a replica that gains nothing, such as one within a site."""
+        if not (before & ~placement.open).any():
+            return placement
+        problem, is_open, users = self.problem, placement.open.copy(), placement.users.copy()
+        free = self.free(placement)
+        for service, new in np.argwhere(is_open & ~before & ~problem.keep):
+            groups = np.flatnonzero((problem.service == service) & (users[:, new] > 0))
+            seated, relocation = users[groups, new], self.relocation[service]
+            need = self.base[service] + seated.sum() * self.per_user[service]
+            rtt = np.where(self.usable[groups], problem.rtt[groups], np.inf)
+            delay = relocation + (seated[:, None] * rtt).sum(axis=0)
+            fits = (self.seats[service] >= max(seated.sum(), 1)) & (need <= free).all(axis=1)
+            as_good = before[service] & ~is_open[service] & fits & (delay <= delay[new])
+            if as_good.any():
+                old = as_good.argmax()
+                users[groups, old], users[groups, new] = seated, 0
+                is_open[service, [old, new]] = True, False
+                free[[old, new]] += -need, need
+        return Placement(is_open, users)
 
     def score(self, placement: Placement) -> Score:
         return Score(

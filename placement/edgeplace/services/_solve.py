@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from edgeplace._shared import options
 from edgeplace._shared.arrays import amounts, integers
 from edgeplace._shared.options import Deadline
+from edgeplace.services._enumeration import fewest_replicas
 from edgeplace.services._layout import Found, Layout, latency, within_bound
 from edgeplace.services._problem import MAX_COUNT, Placement, Problem, Result, read_placement
 from edgeplace.services._routing import route
@@ -66,9 +67,9 @@ def assign(
         groups, nodes = np.flatnonzero(problem.service == service), np.flatnonzero(limit[service])
         block = np.ix_(groups, nodes)
         rtt = np.where(usable[block], problem.rtt[block], np.inf)
-        users[block] = route(
-            rtt, problem.count[groups], limit[service, nodes], before[block], deadline
-        )
+        routed = route(rtt, problem.count[groups], limit[service, nodes], before[block], deadline)
+        assert routed is not None  # There is no deadline.
+        users[block] = routed
     return _result(problem, "assign", Found(Placement(wanted > 0, users), optimal=True), deadline)
 
 
@@ -80,17 +81,14 @@ def _run(
         idle = Placement(problem.keep.copy(), np.zeros(problem.rtt.shape, dtype=np.int64))
         return Found(idle, int(idle.open.sum()) if algorithm in ("auto", "exact") else None, True)
 
+    if algorithm == "auto":
+        return _auto(layout, seed, initial, deadline)
+
     from edgeplace.services import _fleet
     from edgeplace.services._gossip import gossip
 
     if algorithm == "gossip":
         return gossip(layout, initial, seed, deadline)
-    if algorithm == "auto":
-        from edgeplace.services._search import search
-
-        return search(
-            layout, initial, gossip(layout, initial, seed, deadline).placement, seed, deadline
-        )
     fleet = _fleet.load(layout, None if algorithm == "nearest" else initial)
     _fleet.go_to_nearest(layout, fleet)
     if algorithm == "nearest":
@@ -99,6 +97,20 @@ def _run(
     from edgeplace.services._exact import exact
 
     return exact(layout, _fleet.unload(layout, fleet), deadline)
+
+
+def _auto(layout: Layout, seed: int, initial: Placement | None, deadline: Deadline) -> Found:
+    before = initial or Placement(layout.problem.current, np.zeros(layout.usable.shape, np.int64))
+    if found := fewest_replicas(layout, before):
+        return found
+
+    from edgeplace.services._gossip import gossip
+    from edgeplace.services._search import search
+
+    rival = gossip(layout, initial, seed, deadline).placement
+    start = before if initial or before.open.any() else None
+    found = search(layout, start, rival, seed, deadline)
+    return found._replace(placement=layout.unmoved(found.placement, before.open))
 
 
 def _result(problem: Problem, algorithm: str, found: Found, deadline: Deadline) -> Result:
