@@ -98,6 +98,7 @@ class Hold(NamedTuple):
 
     node: str
     needs: Needs
+    priority: int = 0
 
 
 @dataclass

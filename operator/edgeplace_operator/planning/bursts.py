@@ -61,9 +61,14 @@ class Burst:
 
     def place(self, asks: Sequence[Ask]) -> None:
         ordered = sorted(asks, key=lambda ask: (-ask.priority, ask.created))
-        for _, peers in groupby(ordered, key=lambda ask: ask.priority):
+        for priority, peers in groupby(ordered, key=lambda ask: ask.priority):
+            outranked = [hold for hold in self._snapshot.holds if hold.priority < priority]
+            for hold in outranked:
+                self._lift(hold)
             rest = self._serve_overdue([ask for ask in peers if np.isfinite(ask.delay).any()])
             self._solve([ask for ask in rest if self._has_room(ask).any()])
+            for hold in outranked:
+                self._keep(hold)
 
     def bars(self, ask: Ask) -> Bars:
         """Every reason that keeps the ask off a node, as things are now."""
@@ -80,9 +85,7 @@ class Burst:
             outcome.wake(ask.memo.waiting_since + PATIENCE)
         outcome.want, outcome.hold = Want(np.isfinite(ask.delay), ask.needs), ask.hold
         if ask.hold:  # Its own hold is no reason.
-            self._snapshot.holds.remove(ask.hold)
-            index = self._snapshot.table.index[ask.hold.node]
-            self._snapshot.capacity.give_back(index, ask.hold.needs)
+            self._lift(ask.hold)
         message = summary(self.bars(ask), len(self._snapshot.table), "passed over by the algorithm")
         if ask.hold:
             self._keep(ask.hold)
@@ -110,13 +113,17 @@ class Burst:
             return False
         index = int(np.lexsort((ask.delay, shortfall))[0])
         bare = Needs(ask.needs.requests, frozenset(), ask.needs.rules)
-        ask.hold = Hold(self._snapshot.table.nodes[index].name, bare)
+        ask.hold = Hold(self._snapshot.table.nodes[index].name, bare, ask.priority)
         self._keep(ask.hold)
         return True
 
     def _keep(self, hold: Hold) -> None:
         self._snapshot.holds.append(hold)
         self._snapshot.capacity.take(self._snapshot.table.index[hold.node], hold.needs)
+
+    def _lift(self, hold: Hold) -> None:
+        self._snapshot.holds.remove(hold)
+        self._snapshot.capacity.give_back(self._snapshot.table.index[hold.node], hold.needs)
 
     def _has_room(self, ask: Ask) -> Flags:
         return np.isfinite(ask.delay) & self._snapshot.capacity.room_for(ask.needs)

@@ -1,0 +1,60 @@
+"""What the two shipped configurations do while the extender is down."""
+
+import pytest
+
+from sandbox.chart import render, the
+from sandbox.schedulers import FOLDER, shipped
+from tests.cluster.builders import near_and_far, pod, wait_for
+from tests.cluster.ordinary import OURS, annotated, node_of, refusal, wait_until_known
+
+MARKER = "edgeplace.dev/extender"
+
+
+def operators_own_pod(plane):
+    template = the("Deployment", render(plane))["spec"]["template"]
+    template["spec"]["serviceAccountName"] = "default"
+    template["metadata"]["name"] = "operator"
+    return {"apiVersion": "v1", "kind": "Pod"} | template
+
+
+@pytest.fixture
+def policy(plane, api):
+    def marks(expected):
+        trial = api.create(annotated("trial", "home"), dryRun="All")
+        return (MARKER in trial["spec"]["containers"][0]["resources"]["requests"]) == expected
+
+    plane.kubectl("apply", "-f", FOLDER / "fail-closed-policy.yaml")
+    wait_for(lambda: marks(True), "the policy to apply")
+    yield
+    plane.kubectl("delete", "-f", FOLDER / "fail-closed-policy.yaml")
+    wait_for(lambda: marks(False), "the policy to be gone")
+
+
+def test_by_default_every_pod_is_scheduled_as_if_there_were_no_extender(plane, api):
+    api.create_all(near_and_far(cpu=0.01))
+    nobody = f"http://127.0.0.1:{plane.supervisor.reserve_port()}"
+    with plane.scheduler(shipped("default", nobody)):
+        for body in (pod("plain"), operators_own_pod(plane), annotated("bound", "home", within=10)):
+            assert node_of(api, api.create(body)) == "far"
+
+
+def test_failing_closed_holds_up_annotated_pods_alone(plane, api, operator, policy):
+    cluster = api.create_all(near_and_far(cpu=8))
+    operator.kill()
+    with plane.scheduler(shipped("fail-closed", operator.extender_url)):
+        waiting = api.create(annotated("waiting", "home"))
+        refusal(api, waiting, "connection refused", reason="SchedulerError")
+        for body in (pod("plain"), operators_own_pod(plane)):
+            assert node_of(api, api.create(body))
+
+        operator.start()
+        wait_until_known(operator.extender_url, cluster)
+        assert node_of(api, waiting) == "near"
+        wait_for(lambda: api.get("Pod", "waiting")["status"]["phase"] == "Running")
+
+    # The resource does no harm to a pod that goes the other way.
+    marked = {
+        "containers": waiting["spec"]["containers"],
+        "volumes": waiting["spec"].get("volumes"),
+    }
+    assert node_of(api, api.create(annotated("ours", "home", **marked, **OURS))) == "near"
