@@ -30,6 +30,8 @@ from edgeplace_operator.planning.state import State
 _log = logging.getLogger(__name__)
 
 _AFTER_A_FAILURE = 1.0
+_LONGEST_BLOCK = 15.0
+"""Nothing tells us when a disruption budget allows an eviction again."""
 
 
 class Writer:
@@ -224,7 +226,7 @@ class Writer:
 
     def _block(self, key: Key, what: str, message: str) -> None:
         blocked = self._memo(key).blocked
-        blocked[what] = Setback.after(blocked.get(what), message, time.time(), first_wait=1)
+        blocked[what] = Setback.after(blocked.get(what), message, time.time(), 1, _LONGEST_BLOCK)
         self._state.agenda.wake(key)
 
     def _memo(self, key: Key) -> Memo:

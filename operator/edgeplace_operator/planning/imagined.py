@@ -1,5 +1,6 @@
 """A cluster that exists only in a `State`, where every write succeeds and every pod starts."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -30,6 +31,15 @@ class ImaginedCluster:
         for _ in range(_MOST_ROUNDS):
             if not self.step(now):
                 return
+
+    def run(self, now: float, until: float) -> None:
+        """Lets virtual time pass, and plans whenever something is due."""
+        while now <= until:
+            self.settle(now)
+            now = max(self.next_event(), math.nextafter(now, math.inf))
+
+    def next_event(self) -> float:
+        return min(self.state.next_tick(), math.nextafter(self.state.survey.expires_at, math.inf))
 
     def step(self, now: float) -> bool:
         """One cycle. Returns whether anything was due."""

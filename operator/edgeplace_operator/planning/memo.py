@@ -16,9 +16,16 @@ class Setback(NamedTuple):
     tries: int
 
     @classmethod
-    def after(cls, before: Self | None, message: str, now: float, first_wait: float) -> Self:
+    def after(
+        cls,
+        before: Self | None,
+        message: str,
+        now: float,
+        first_wait: float,
+        longest: float = _LONGEST_BACKOFF,
+    ) -> Self:
         tries = before.tries + 1 if before else 1
-        wait = min(first_wait * 2 ** min(tries - 1, 20), _LONGEST_BACKOFF)
+        wait = min(first_wait * 2 ** min(tries - 1, 20), longest)
         return cls(message, now + wait, tries)
 
 

@@ -1,7 +1,7 @@
 """From a snapshot to a plan. It reads and writes nothing, and one bad subject stops no other."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from edgeplace import TooLargeError
@@ -10,8 +10,11 @@ from edgeplace_operator.cluster.pods import Key
 from edgeplace_operator.planning import statuses
 from edgeplace_operator.planning.actions import Outcome
 from edgeplace_operator.planning.bursts import Ask, Burst
+from edgeplace_operator.planning.lasting.improving import improve
 from edgeplace_operator.planning.lasting.keeper import Keeper
 from edgeplace_operator.planning.lasting.kinds import model_of
+from edgeplace_operator.planning.lasting.mending import mend
+from edgeplace_operator.planning.lasting.renewing import renew
 from edgeplace_operator.planning.lasting.sharing import share_nodes
 from edgeplace_operator.planning.lasting.vr_users import without_fleet
 from edgeplace_operator.planning.ordinary import OrdinaryPod
@@ -73,19 +76,19 @@ class _Planner:
                 self.outcomes[subject.key] = keeper.outcome
                 keeper.review()
                 keepers.append(keeper)
-        services = [keeper for keeper in keepers if keeper.subject.key.kind == "EdgeService"]
-        self._each([keeper for keeper in keepers if keeper not in services], "mend")
+        services = [keeper for keeper in keepers if keeper.model.shares_nodes]
+        self._each([keeper for keeper in keepers if not keeper.model.shares_nodes], mend)
         with self._guarding(*(keeper.subject for keeper in services)):
             share_nodes(self._snapshot, services)
-        self._each(services, "mend")
-        for step in ("renew", "improve", "report"):
+        self._each(services, mend)
+        for step in (renew, improve, Keeper.report):
             self._each(keepers, step)
 
-    def _each(self, keepers: list[Keeper], step: str) -> None:
+    def _each(self, keepers: list[Keeper], step: Callable[[Keeper], None]) -> None:
         for keeper in keepers:
             if keeper.subject.key not in self._failed:
                 with self._guarding(keeper.subject):
-                    getattr(keeper, step)()
+                    step(keeper)
 
     @contextmanager
     def _guarding(self, *subjects: Subject) -> Iterator[None]:

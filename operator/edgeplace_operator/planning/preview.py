@@ -30,7 +30,11 @@ class Preview:
     ) -> None:
         """`live` says that the objects are all that a cluster has."""
         settings = replace(settings, hold=0, cooldown=0, drain_time=0, start_timeout=float("inf"))
-        self.state = State(replace(settings, max_moves=_NO_BUDGET, calm=False, fall_back=False))
+        self.state = State(
+            replace(
+                settings, max_moves=_NO_BUDGET, calm=False, seat_everyone=False, fall_back=False
+            )
+        )
         self.cluster = ImaginedCluster(self.state)
         self.now = now
         self.given = {key_of(body): body for body in bodies}

@@ -35,6 +35,8 @@ class Settings:
     max_moves: int = 4
     calm: bool = True
     """Whether a figure in a status may lag, until it has changed enough to be worth a write."""
+    seat_everyone: bool = True
+    """Whether a VR user gets a free seat even if the others then lose more QoE than it gains."""
 
     def algorithm(self, problem: str) -> str:
         return self.algorithms.get(problem, "auto")

@@ -53,6 +53,9 @@ class ApplicationModel(Model):
     def is_complete(self, slots: Slots) -> bool:
         return len(slots) == len(self._row)
 
+    def services(self) -> set[str]:
+        return {service_name(self.subject.owner, part) for part in self._row}
+
     def extend(self, scope: Scope) -> Proposal | None:
         sound = self._sound(self._placement(scope.current))
         keep = frozenset(slot for slot in scope.current if sound[self._row[slot.part]])
@@ -88,9 +91,6 @@ class ApplicationModel(Model):
         kinds = {blueprint.revision: part for part, blueprint in self._blueprints.items()}.values()
         copies = [self.copies(self.template(part).needs) * self.permitted(part) for part in kinds]
         return np.minimum(np.array(copies), len(self._row))
-
-    def is_blind(self, routing: Routing) -> bool:
-        return True  # It has no pod to spare, and nothing to gain before it is whole.
 
     def shortfall(self, routing: Routing) -> Shortfall:
         """The example is the component with the fewest nodes to go to."""

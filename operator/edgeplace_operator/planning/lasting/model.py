@@ -61,6 +61,8 @@ class Scope:
     """Those of `current` that must go."""
     min_gain: float = 0.0
     """Above 0, only changes that pull their weight are wanted."""
+    layout: Any = None
+    """The one that `current` was chosen for, if clients have yet to be told."""
 
     @property
     def may_stay(self) -> Slots:
@@ -99,15 +101,19 @@ class Model(ABC):
 
     whole = False
     """Whether the pods are parts of one thing, which starts and moves all together."""
-    moves_for_newcomers = True
-    """Whether replicas are rearranged at once for someone who is left out."""
+    shares_nodes = False
+    """Whether workloads of the kind make way for each other."""
+    closes_at_once = False
+    """Whether a pod without clients goes without a wait."""
 
     def __init__(self, snapshot: Snapshot, subject: Subject) -> None:
         self.snapshot = snapshot
         self.subject = subject
         self.table = snapshot.table
         self.status = subject.owner.status
-        self._routings: dict[tuple[Slots, int], Routing] = {}
+        self.tolerance = snapshot.settings.min_gain / 3
+        """The share of the cost that is not worth sending clients to other pods."""
+        self._routings: dict[tuple[Slots, int], tuple[Routing, Any]] = {}
 
     @abstractmethod
     def blueprint(self, part: str) -> Blueprint | None:
@@ -130,8 +136,9 @@ class Model(ABC):
     def route(self, slots: Slots, layout: Any = None) -> Routing:
         key = (slots, id(layout))
         if key not in self._routings:
-            self._routings[key] = self._route(slots, layout)
-        return self._routings[key]
+            # The layout is kept, so that no other gets its id.
+            self._routings[key] = self._route(slots, layout), layout
+        return self._routings[key][0]
 
     def extend(self, scope: Scope) -> Proposal | None:
         """Serves more, and takes nothing away that works."""
@@ -146,13 +153,35 @@ class Model(ABC):
     def price_of_change(self, before: Slots, after: Slots) -> float:
         return 0.0
 
-    def is_blind(self, routing: Routing) -> bool:
-        """Whether someone may be left out only because a latency is unknown."""
-        return False
+    def is_worth_a_move(self, routing: Routing) -> bool:
+        """Whether pods that run are moved at once for those who are left out."""
+        return True
+
+    def unheard(self, routing: Routing) -> frozenset[str]:
+        """The clients that may be left out only because a latency is unknown."""
+        return frozenset()
+
+    def clients_told(self) -> frozenset[str]:
+        """Those that the present status gives a pod."""
+        replicas = self.status.get("replicas") or ()
+        return frozenset(e.get("name") for replica in replicas for e in replica.get("serves") or ())
+
+    def is_current(self, pod: Pod) -> bool:
+        """Whether it was made from today's template."""
+        blueprint = pod.role and self.blueprint(pod.role.part)
+        return bool(pod.role and blueprint and pod.role.revision == blueprint.revision)
+
+    def renewed(self, slot: Slot) -> Slot:
+        """What takes a pod's place on its node, when the template has changed."""
+        return slot
 
     def is_complete(self, slots: Slots) -> bool:
         """Of a `whole`: whether every part is there."""
         return True
+
+    def services(self) -> set[str]:
+        """The names of the Services that it should have."""
+        return set()
 
     def seat(self, slot: Slot) -> Hashable:
         """What two pods that are alternatives to each other have in common."""

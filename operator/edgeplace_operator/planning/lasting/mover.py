@@ -1,12 +1,14 @@
 """Turns a proposal into new pods and drained ones, a step at a time."""
 
 import itertools
+from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 from edgeplace_operator.cluster.pods import MoveNote, Pod
 from edgeplace_operator.planning.actions import Event, Outcome, Start
 from edgeplace_operator.planning.lasting.model import Model, Proposal, Slot, Slots
-from edgeplace_operator.planning.lasting.roster import Roster, slot_of
+from edgeplace_operator.planning.lasting.roster import Roster
 from edgeplace_operator.planning.manifests import pod_name
 from edgeplace_operator.planning.starts import repulsion
 
@@ -19,16 +21,14 @@ class Target(NamedTuple):
     proposal: Proposal
     reason: str
     why: str
-    generation: int
 
 
 class Mover:
     def __init__(self, model: Model, roster: Roster, outcome: Outcome) -> None:
-        self.unborn: set[Slot] = set()
-        """The pods that this plan starts."""
-        self.replaced: set[Slot] = set()
-        self.note: MoveNote | None = None
-        """The move that this plan starts."""
+        self.weight = 0
+        """What the pods that this plan starts take of the budget."""
+        self._unborn: set[Slot] = set()
+        self._replaced: Slots = frozenset()
         self._model = model
         self._roster = roster
         self._outcome = outcome
@@ -36,9 +36,7 @@ class Mover:
 
     @property
     def future(self) -> Slots:
-        roster = self._roster
-        staying = roster.members.keys() - map(slot_of, roster.outgoing) - self.replaced
-        return frozenset(staying | set(map(slot_of, roster.incoming)) | self.unborn)
+        return (self._roster.future - self._replaced) | self._unborn
 
     @property
     def allowance(self) -> int:
@@ -46,17 +44,20 @@ class Mover:
 
     def fits(self, slots: Slots) -> bool:
         """Whether all of these can start, beside what runs."""
-        model, capacity = self._model, self._snapshot.capacity.copy()
+        return len(self.fitting(slots)) == len(slots)
+
+    def fitting(self, slots: Iterable[Slot]) -> list[Slot]:
+        """Those that can start together, earlier ones first."""
+        model, capacity, chosen = self._model, self._snapshot.capacity.copy(), []
+        permitted = cache(model.permitted)
         for slot in slots:
             index = model.table.index.get(slot.node)
             if index is None or model.blueprint(slot.part) is None:
-                return False
-            if not (
-                model.permitted(slot.part)[index] and capacity.accepts(index, model.needs(slot))
-            ):
-                return False
-            capacity.take(index, model.needs(slot))
-        return True
+                continue
+            if permitted(slot.part)[index] and capacity.accepts(index, model.needs(slot)):
+                capacity.take(index, model.needs(slot))
+                chosen.append(slot)
+        return chosen
 
     def add(self, slots: Slots) -> None:
         for slot in sorted(slots):
@@ -66,43 +67,40 @@ class Mover:
         """Goes as far as the budget allows. The slots in `renew` stay, but get a new pod."""
         current, wanted = self.future, target.proposal.slots
         new, old = (wanted - current) | renew, (current - wanted) | renew
-        if new and old and not urgent:
+        if not urgent and self._roster.weigh(len(new), len(old)) > max(self.allowance, 0):
             if self.allowance <= 0:
                 return False
-            if len(new) > self.allowance and not self._model.whole:
-                new, old = self._part_of(current, new, old)
-        pods = [self._roster.members[slot] for slot in sorted(old)]
-        if new and pods:
-            self.note = MoveNote(target.reason, tuple(pod.uid for pod in pods), len(new))
-            self.replaced |= old
-            self._snapshot.moves += self.weight(self.note)
-        else:
+            new, old = self._part_of(current, new, old)
+        pods, note = [self._roster.members[slot] for slot in sorted(old)], None
+        if not new:
             self._roster.remove(pods, target.reason)
+            self._snapshot.moves += self._roster.weigh(0, len(old))
+        elif old or not urgent:
+            note = MoveNote(target.reason, tuple(pod.uid for pod in pods), len(new))
+            self._replaced, self.weight = old, self._roster.weigh(len(new), len(old))
+            self._snapshot.moves += self.weight
         for slot in sorted(new):
-            self._start(slot, self.note)
+            self._start(slot, note)
         self._announce(target, new, pods)
         return True
 
-    def weight(self, note: MoveNote) -> int:
-        return 1 if self._model.whole else note.size
-
     def _part_of(self, current: Slots, new: Slots, old: Slots) -> tuple[Slots, Slots]:
         """A few of the new, each with the nearest of the old if nobody is then left out."""
+        if not new:
+            return new, frozenset(sorted(old)[: self.allowance])
         model, index = self._model, self._model.table.index
         between = self._snapshot.geography.node_rtt
-        chosen = sorted(new, key=lambda slot: (slot not in old, slot))[: self.allowance]
-        served, after, going = model.route(current).served, set(current), set()
-        for slot in chosen:
-            rivals = {other for other in old if other.node == slot.node}
-            going |= rivals
-            after = (after - rivals) | {slot}
-        for slot in chosen:
-            others = sorted(old - going - new)
-            if others and not any(other.node == slot.node for other in going):
+        # A pod that shrinks comes last: its users need the others to be there.
+        size = {slot.node: slot.seats for slot in old}
+        chosen = sorted(new, key=lambda s: (s.seats < size.get(s.node, 0), s))[: self.allowance]
+        going = {slot for slot in old if slot.node in {other.node for other in chosen}}
+        awaited, served = {slot.node for slot in new}, model.route(current).served
+        for slot in (slot for slot in chosen if slot.node not in size):
+            others = sorted(other for other in old - going if other.node not in awaited)
+            if others:
                 nearest = min(others, key=lambda o: between[index[slot.node], index[o.node]])
-                if model.route(frozenset(after - {nearest})).served >= served:
+                if model.route((current - going - {nearest}).union(chosen)).served >= served:
                     going.add(nearest)
-                    after.remove(nearest)
         return frozenset(chosen), frozenset(going)
 
     def _start(self, slot: Slot, note: MoveNote | None) -> None:
@@ -117,7 +115,7 @@ class Mover:
             Start(name, slot.node, blueprint, handed_over, slot.part, slot.seats, move=note)
         )
         snapshot.capacity.take(index, self._model.needs(slot))
-        self.unborn.add(slot)
+        self._unborn.add(slot)
 
     def _announce(self, target: Target, new: Slots, old: list[Pod]) -> None:
         changes = [

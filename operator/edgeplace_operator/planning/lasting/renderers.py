@@ -68,7 +68,7 @@ class RendererModel(Model):
                 self.subject.memo.notes["bound"] = (self._version(), result.lower_bound)
             if not scope.current:
                 return self._proposal(result)
-        now = self.route(scope.current)
+        now = self.route(scope.current, scope.layout)
         if (
             scope.min_gain
             and result.served <= now.result.served
@@ -89,11 +89,10 @@ class RendererModel(Model):
     def price_of_change(self, before: Slots, after: Slots) -> float:
         return (self._spec.relocation_cost or 0) * len(after - before)
 
-    def is_blind(self, routing: Routing) -> bool:
-        left_out = routing.result.placement.assignment < 0
-        return bool(
-            (self._source[left_out][:, routing.result.placement.open] == Source.UNKNOWN).any()
-        )
+    def unheard(self, routing: Routing) -> frozenset[str]:
+        is_open, assignment = routing.result.placement
+        unknown = (self._source[:, is_open] == Source.UNKNOWN).any(axis=1) & (assignment < 0)
+        return frozenset(self._spec.demand[row].name for row in np.flatnonzero(unknown))
 
     def shortfall(self, routing: Routing) -> Shortfall:
         left_out = np.flatnonzero(routing.result.placement.assignment < 0)
@@ -140,7 +139,7 @@ class RendererModel(Model):
         routing = self.route(view.ready, view.layout if view.ready == view.future else None)
         best, told = routing.result.placement.assignment, self._indices(None)
         stays = np.append(self.flags(view.ready), False)[told]
-        if self._is_as_good(np.where(stays, told, -1), routing):
+        if self.snapshot.settings.calm and self._is_as_good(np.where(stays, told, -1), routing):
             return np.where(stays, told, -1)
         # Until its new replica is ready, a point stays with the old one, even over its bound.
         coming = self.route(view.future, view.layout).result.placement.assignment >= 0
@@ -159,7 +158,7 @@ class RendererModel(Model):
         if renderers.check(self._problem(), renderers.Placement(best.open, assignment)):
             return False
         extra = self._load[rows] @ self._rtt[rows, assignment[rows]] - routing.result.latency
-        return bool(extra <= self.snapshot.settings.min_gain / 3 * routing.cost)
+        return bool(extra <= self.tolerance * routing.cost)
 
     def _lower_bound(self, served: Ints) -> float:
         version, bound = self.subject.memo.notes.get("bound", (None, None))

@@ -25,8 +25,8 @@ def report(
         "moves": moves or None,
         "lastMoveTime": last_move,
     }
-    if settled.reason == "NoRoom":
-        _want(model, next(iter(view.future)), outcome)
+    if settled.reason == "NoRoom" and view.future:
+        _want(model, min(view.future), outcome)
     statuses.report(
         outcome,
         model.subject.owner,
@@ -34,7 +34,7 @@ def report(
         fields,
         Placed=_placed(model, view, outlook, outcome),
         Ready=_ready(model, view, outlook),
-        Settled=_settled(model, roster, bool(moves or outcome.moved), settled),
+        Settled=_settled(model, roster, view, bool(moves or outcome.moved), settled),
     )
 
 
@@ -77,14 +77,19 @@ def _suffice(model: Model, view: View) -> bool:
     return model.route(view.ready).served >= model.route(view.future, view.layout).served
 
 
-def _settled(model: Model, roster: Roster, moving: bool, otherwise: Condition) -> Condition:
-    blocked = model.subject.memo.blocked
-    for pod in roster.draining:
-        if pod.uid in blocked:
-            return Condition(
-                False, "DisruptionBudget", f"pod {pod.name}: {blocked[pod.uid].message}"
-            )
-    return Condition(False, "Moving", "pods are starting or draining") if moving else otherwise
+def _settled(
+    model: Model, roster: Roster, view: View, moving: bool, otherwise: Condition
+) -> Condition:
+    for pod in roster.blocked:
+        refusal = model.subject.memo.blocked[pod.uid].message
+        return Condition(False, "DisruptionBudget", f"pod {pod.name}: {refusal}")
+    if otherwise.reason == statuses.POD_REFUSED:
+        return otherwise
+    if moving:
+        return Condition(False, "Moving", "pods are starting or draining")
+    if not view.future <= view.ready:
+        return Condition(False, "Starting", "not all of its pods are ready")
+    return otherwise
 
 
 def _moves(roster: Roster) -> list[Body]:
@@ -93,18 +98,14 @@ def _moves(roster: Roster) -> list[Body]:
         old, new = ([pod.name for pod in pods] for pods in (roster.outgoing, roster.incoming))
         moves.append({"phase": "Starting", "reason": roster.move.reason, "from": old, "to": new})
     successors: dict[str, list[str]] = {}
-    reasons = {}
     for pod in roster.members.values():
         note = role_of(pod).move
         for uid in note.replaces if note else ():
             successors.setdefault(uid, []).append(pod.name)
-            reasons[uid] = note and note.reason
     draining: dict[tuple[str, tuple[str, ...]], list[str]] = {}
     for pod in roster.draining:
-        reason = role_of(pod).draining or reasons.get(pod.uid) or IDLE
-        draining.setdefault((reason, tuple(sorted(successors.get(pod.uid, ())))), []).append(
-            pod.name
-        )
+        move = (role_of(pod).draining or IDLE, tuple(sorted(successors.get(pod.uid, ()))))
+        draining.setdefault(move, []).append(pod.name)
     return moves + [
         {"phase": "Draining", "reason": reason, "from": sorted(old), "to": list(new)}
         for (reason, new), old in sorted(draining.items())

@@ -5,16 +5,20 @@ they drain. So it goes on after a restart from wherever it was.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
 
 from edgeplace_operator.cluster.pods import MoveNote, Pod, Role
 from edgeplace_operator.planning import statuses
 from edgeplace_operator.planning.actions import Bind, Delete, Drain, Event, Evict, Outcome
-from edgeplace_operator.planning.lasting.model import Model, Slot
+from edgeplace_operator.planning.lasting.model import Model, Slot, Slots
 from edgeplace_operator.planning.starts import see_to_binding
 
 IDLE = "Idle"
 _AFTER_A_REFUSAL = 5.0
 _AFTER_A_TIMEOUT = 30.0
+_GRUDGE = 600.0
+"""How long a node's failures count towards its back-off, once that has ended."""
 
 
 def role_of(pod: Pod) -> Role:
@@ -46,23 +50,59 @@ class Roster:
     def outgoing(self) -> list[Pod]:
         return [pod for pod in self.members.values() if self.move and pod.uid in self.move.replaces]
 
+    @property
+    def arriving(self) -> Slots:
+        return frozenset(map(slot_of, self.incoming))
+
+    @property
+    def future(self) -> Slots:
+        """What there is once the move is done."""
+        return frozenset(self.members.keys() - map(slot_of, self.outgoing)) | self.arriving
+
+    @property
+    def blocked(self) -> list[Pod]:
+        """Those whose eviction a disruption budget has refused."""
+        return [pod for pod in self.draining if pod.uid in self._memo.blocked]
+
+    @property
+    def is_departing(self) -> bool:
+        """Whether some of its pods are about to give their room back."""
+        going = (pod for pod in self._subject.pods if pod.terminating)
+        return bool(self.draining) or any(map(self._snapshot.live_node, going))
+
+    @property
+    def weight(self) -> int:
+        """Its share of the budget. A pod that is blocked may stay for ever, and does not count."""
+        leaving = sum(role_of(pod).draining != IDLE for pod in self.draining)
+        leaving -= sum(role_of(pod).draining != IDLE for pod in self.blocked)
+        notes = (role_of(pod).move for pod in self.members.values() if not pod.serving)
+        joining = sum(bool(note and not note.replaces) for note in notes)
+        moving = self.weigh(self.move.size, len(self.move.replaces)) if self.move else 0
+        return moving + self.weigh(joining, 0) + self.weigh(0, leaving)
+
+    def weigh(self, new: int, old: int) -> int:
+        """A replica that starts, leaves or does both is one move, and so is a whole application."""
+        return min(max(new, old), 1) if self._model.whole else max(new, old)
+
     def call(self) -> None:
-        known = {pod.uid for pod in self._subject.pods}
-        self._memo.noticed = {uid: at for uid, at in self._memo.noticed.items() if uid in known}
+        self._forget()
         pods = [pod for pod in self._subject.pods if not pod.terminating and self._is_alive(pod)]
-        self._find_move(pods)
-        incoming = {pod.uid for pod in self.incoming}
-        self._seat([pod for pod in pods if pod.uid not in incoming])
         self._see_off()
+        self._seat(self._without_move(pods))
+
+    def is_bereft(self) -> bool:
+        """Whether the status names a pod that has gone without a move."""
+        present = {pod.name for pod in (*self.members.values(), *self.incoming, *self.draining)}
+        return any(e.get("podName") not in present for e in statuses.entries(self._model.status))
 
     def remove(self, pods: Iterable[Pod], reason: str) -> None:
         """A pod that may have clients drains first."""
         for pod in list(pods):
             if self.members.get(slot_of(pod)) is pod:
                 del self.members[slot_of(pod)]
-            if pod.serving and not role_of(pod).draining:
+            if pod.serving:
                 self._outcome.actions.append(Drain(pod, reason))
-                self.draining.append(pod)
+                self.draining.append(replace(pod, role=replace(role_of(pod), draining=reason)))
             else:
                 self.delete([pod])
 
@@ -78,16 +118,37 @@ class Roster:
         self.move, self.incoming = None, []
 
     def give_up_move(self, why: str) -> None:
-        self.delete(self.incoming)
+        self.remove([pod for pod in self.incoming if pod.name in self._named], IDLE)
+        self.delete(pod for pod in self.incoming if pod.name not in self._named)
         self._outcome.events.append(Event("MoveGivenUp", f"the old pods stay: {why}", warning=True))
         self.move, self.incoming = None, []
 
-    def moves_in_progress(self) -> list[MoveNote]:
-        """One that waits only for a disruption budget may wait for ever, and does not count."""
-        leaving = {pod.uid for pod in self.draining if pod.uid not in self._memo.blocked}
-        notes = (role_of(pod).move for pod in self.members.values())
-        ending = {note for note in notes if note and not leaving.isdisjoint(note.replaces)}
-        return [*sorted(ending), *([self.move] if self.move else [])]
+    def take_back(self) -> None:
+        self.delete([*self.members.values(), *self.incoming])
+        self.members, self.move, self.incoming = {}, None, []
+
+    @cached_property
+    def _named(self) -> set[str | None]:
+        """The pods whose names clients can read."""
+        owners = (self._subject.owner, *self._subject.users)
+        return {e.get("podName") for owner in owners for e in statuses.entries(owner.stored)}
+
+    def _forget(self) -> None:
+        """The memo holds nothing about pods, nodes and components that are gone."""
+        memo, snapshot, pods = self._memo, self._snapshot, self._subject.pods
+        watched = {pod.uid for pod in pods if role_of(pod).draining or not pod.serving}
+        memo.noticed = {uid: at for uid, at in memo.noticed.items() if uid in watched}
+        watched |= self._model.services() - self._subject.services
+        memo.blocked = {what: why for what, why in memo.blocked.items() if what in watched}
+        good = () if self._model.whole else filter(self._model.is_current, pods)
+        proven = {pod.place for pod in good if pod.serving}
+        grudge = _GRUDGE + snapshot.settings.start_timeout
+        memo.avoided = {
+            node: setback
+            for node, setback in memo.avoided.items()
+            if node in snapshot.table.index
+            and snapshot.now < setback.retry_at + (0 if node in proven else grudge)
+        }
 
     def _is_alive(self, pod: Pod) -> bool:
         blueprint, now = self._model.blueprint(role_of(pod).part), self._snapshot.now
@@ -104,7 +165,7 @@ class Roster:
             self.remove([pod], IDLE)
         elif pod.serving:
             return True
-        elif role_of(pod).revision != blueprint.revision and not pod.pinned:
+        elif not self._model.is_current(pod) and not pod.pinned:
             self.delete([pod])
         elif now >= self._deadline(pod) and not pod.pinned:
             timeout = f"not ready after {self._snapshot.settings.start_timeout:g} s"
@@ -122,49 +183,46 @@ class Roster:
         return pod.ready_changed + 1 + self._snapshot.settings.start_timeout
 
     def _fail(self, pod: Pod, cause: str, first_wait: float) -> None:
-        if pod.uid not in self._memo.noticed:
-            self._memo.noticed[pod.uid] = self._snapshot.now
-            message = f"pod {pod.name} on {pod.place}: {cause}"
-            self._memo.avoid(pod.place or "", message, self._snapshot.now, first_wait)
-            self._outcome.events.append(Event("PodGivenUp", message, warning=True))
+        message, now = f"pod {pod.name} on {pod.place}: {cause}", self._snapshot.now
+        before = self._memo.avoided.get(pod.place or "")
+        if not (before and now < before.retry_at):  # Its deletion may need a second try.
+            self._memo.avoid(pod.place or "", message, now, first_wait)
+            reason = "NodeRefused" if pod.refused else "PodGivenUp"
+            self._outcome.events.append(Event(reason, message, warning=True))
         self.delete([pod])
 
-    def _find_move(self, pods: list[Pod]) -> None:
+    def _without_move(self, pods: list[Pod]) -> list[Pod]:
         """Once one of its old pods is gone, a move's new pods are members like any other."""
         present = {pod.uid for pod in pods}
         notes = (role_of(pod).move for pod in sorted(pods, key=lambda pod: pod.created))
-        self.move = next(
-            (n for n in notes if n and n.replaces and present >= set(n.replaces)), None
-        )
-        if self.move:
-            self.incoming = [pod for pod in pods if role_of(pod).move == self.move]
-            if len(self.incoming) < self.move.size:
-                self.give_up_move("not all of the new pods started")
+        move = next((n for n in notes if n and n.replaces and present >= set(n.replaces)), None)
+        if move is None:
+            return pods
+        self.move, self.incoming = move, [pod for pod in pods if role_of(pod).move == move]
+        if len(self.incoming) < move.size:
+            self.give_up_move("not all of the new pods started")
+        return [pod for pod in pods if role_of(pod).move != move]
 
     def _seat(self, pods: list[Pod]) -> None:
-        doomed = {a.pod.uid for a in self._outcome.actions if isinstance(a, Delete)}
-        seated = {}
+        """Of two pods for one place, the better stays."""
+        taken = set()
         for pod in sorted(pods, key=self._standing, reverse=True):
-            seat = self._model.seat(slot_of(pod))
-            if pod.uid in doomed:
-                continue
-            if seat not in seated:
-                seated[seat] = self.members[slot_of(pod)] = pod
-            elif pod.serving or pod.started or not seated[seat].serving:
+            if (seat := self._model.seat(slot_of(pod))) in taken:
                 self.remove([pod], IDLE)
+            else:
+                taken.add(seat)
+                self.members[slot_of(pod)] = pod
 
-    def _standing(self, pod: Pod) -> tuple[bool, bool, float, int]:
-        current = role_of(pod).revision == self._model.template(role_of(pod).part).revision
-        return pod.serving, current, pod.created, role_of(pod).seats
+    def _standing(self, pod: Pod) -> tuple[bool, bool, bool, float, int]:
+        current = self._model.is_current(pod)
+        return pod.serving, pod.pinned, current, pod.created, role_of(pod).seats
 
     def _see_off(self) -> None:
         """The drain time runs from when no client can read the pod's address any more."""
-        pods = [pod for pod in self.draining if role_of(pod).draining]
-        owners = (self._subject.owner, *self._subject.users) if pods else ()
-        named = {e.get("podName") for owner in owners for e in statuses.entries(owner.stored)}
         now, memo = self._snapshot.now, self._memo
-        for pod in pods:
-            if pod.name not in named:
+        marked = {pod.uid for pod in self._subject.pods if role_of(pod).draining}
+        for pod in self.draining:
+            if pod.uid in marked and pod.name not in self._named:
                 due = memo.noticed.setdefault(pod.uid, now) + self._snapshot.settings.drain_time
                 due = max(due, memo.blocked[pod.uid].retry_at if pod.uid in memo.blocked else 0)
                 if now >= due:

@@ -40,6 +40,8 @@ _OVERSIZED = 2
 class ServiceModel(Model):
     """A service whose users take nothing has pods with 0 seats, which hold any number."""
 
+    shares_nodes = True
+
     def __init__(self, snapshot: Snapshot, subject: Subject) -> None:
         super().__init__(snapshot, subject)
         self.spec: EdgeServiceSpec = subject.owner.spec
@@ -61,7 +63,7 @@ class ServiceModel(Model):
     def solve(self, scope: Scope) -> Proposal | None:
         """Alone, a service needs no resources in its problem: seats say it all."""
         seats = np.maximum(self.room() * ~self.flags(scope.leave), self._seats(scope.may_stay))
-        now = self.route(scope.current).result
+        now = self.route(scope.current, scope.layout).result
         friction = scope.min_gain * now.latency / max(len(scope.current), 1)
         problem = self._problem(
             allowed=seats > 0,
@@ -81,13 +83,10 @@ class ServiceModel(Model):
         most, slots, replaced = self._seats_that_fit(free), set(), []
         for index in np.flatnonzero(is_open):
             name, needed = self.table.nodes[index].name, int(users[:, index].sum())
-            spare = min(
-                max(_LEAST_HEADROOM, math.ceil(_HEADROOM * needed)), (most[index] - needed) / 2
-            )
-            new = Slot(name, seats=needed + int(max(spare, 0)) if self.per_user else 0)
+            new = Slot(name, seats=self._with_headroom(needed, most[index]))
             old = running.get(name)
             shrinks = old and scope.min_gain and old.seats > _OVERSIZED * new.seats
-            if old and (old.seats >= needed or not self.per_user):
+            if old and (old.seats >= needed or not old.seats):
                 fits = most[index] >= max(needed, 1)
                 slots.add(new if shrinks and fits and old not in scope.keep else old)
             else:
@@ -99,6 +98,15 @@ class ServiceModel(Model):
             if self.route(frozenset(slots - {new} | {old}), layout).served >= served:
                 slots = slots - {new} | {old}
         return Proposal(frozenset(slots), layout)
+
+    def renewed(self, slot: Slot) -> Slot:
+        """A pod that was made without `perUser` has no seats."""
+        if bool(slot.seats) == bool(self.per_user):
+            return slot
+        index = self.table.index[slot.node]
+        needed = int(self._matrix(None)[:, index].sum())
+        most = self._seats_that_fit(self.snapshot.capacity)[index]
+        return slot._replace(seats=self._with_headroom(needed, most))
 
     def gossip_options(self) -> dict[str, Any]:
         if self.snapshot.settings.algorithm("services") != "gossip":
@@ -118,10 +126,11 @@ class ServiceModel(Model):
         shrunk = 1 - after / before if before and same_nodes else 0
         return max(super().gain(current, proposal), shrunk)
 
-    def is_blind(self, routing: Routing) -> bool:
+    def unheard(self, routing: Routing) -> frozenset[str]:
         is_open, users = routing.result.placement
-        left_out = users.sum(axis=1) < self.count
-        return bool((self._source[left_out][:, is_open[0]] == Source.UNKNOWN).any())
+        unknown = (self._source[:, is_open[0]] == Source.UNKNOWN).any(axis=1)
+        rows = np.flatnonzero(unknown & (users.sum(axis=1) < self.count))
+        return frozenset(self.spec.users[row].name for row in rows)
 
     def shortfall(self, routing: Routing) -> Shortfall:
         missing = self.count - routing.result.placement.users.sum(axis=1)
@@ -164,6 +173,8 @@ class ServiceModel(Model):
         """Until their new replica is ready, users stay with the old one, even over the bound."""
         routing = self.route(view.ready, view.layout if view.ready == view.future else None)
         users: Ints = routing.result.placement.users
+        if self.snapshot.settings.calm and self._is_as_good(self._matrix(None), routing, view):
+            users = self._matrix(None)
         coming = self.route(view.future, view.layout).result.placement.users.sum(axis=1)
         waiting = coming - users.sum(axis=1)
         if (waiting > 0).any():
@@ -175,6 +186,22 @@ class ServiceModel(Model):
                 waiting[row] -= staying
                 free[node] -= staying
         return users
+
+    def _is_as_good(self, users: Ints, routing: Routing, view: View) -> bool:
+        """Near enough, and with a use for the same replicas: then nobody is sent elsewhere."""
+        best, taken = routing.result.placement.users, users > 0
+        return bool(
+            (users.sum(axis=1) == best.sum(axis=1)).all()
+            and (taken.any(axis=0) == best.any(axis=0)).all()
+            and (users.sum(axis=0) <= self._seats(view.ready)).all()
+            and (self.rtt <= self.limit[:, None])[taken].all()
+            and self.rtt[taken] @ users[taken] <= (1 + self.tolerance) * routing.cost
+        )
+
+    def _with_headroom(self, needed: int, most: float) -> int:
+        """It takes at most half of the room that is left."""
+        spare = min(max(_LEAST_HEADROOM, math.ceil(_HEADROOM * needed)), (most - needed) / 2)
+        return max(needed + int(max(spare, 0)), 1) if self.per_user else 0
 
     def _seats(self, slots: Slots) -> Floats:
         seats = np.zeros(len(self.table))

@@ -8,6 +8,7 @@ import numpy as np
 from edgeplace import services
 from edgeplace_operator.cluster.capacity import Capacity
 from edgeplace_operator.planning.lasting.keeper import Keeper
+from edgeplace_operator.planning.lasting.mending import place
 from edgeplace_operator.planning.lasting.model import Scope, Slot
 from edgeplace_operator.planning.lasting.services import ServiceModel
 from edgeplace_operator.planning.snapshot import Snapshot
@@ -18,11 +19,20 @@ def share_nodes(snapshot: Snapshot, keepers: Sequence[Keeper]) -> None:
     new = [keeper for keeper in able if not keeper.mover.future and keeper.outlook.short]
     if len(new) > 1 and not _were_tried(new, "together"):
         _start_together(snapshot, new)
-    resting = [keeper for keeper in able if keeper.may_start and keeper.is_at_rest]
+    resting = [keeper for keeper in able if keeper.may_move]
     # A service gets here once it has failed to mend itself.
     starving = [keeper for keeper in resting if keeper.outlook.short and keeper.was_tried("mend")]
-    if starving and len(resting) > 1 and not _were_tried(resting, "sharing"):
+    if not starving or len(resting) < 2 or all(k.was_tried("sharing") for k in resting):
+        return
+    # Others that made way in vain, and have moved back since, are not asked again.
+    request = hash(tuple((k.subject.key, k.subject.owner.generation) for k in resting))
+    starving = [k for k in starving if k.notes.get("asked") != (request, k.outlook.served)]
+    if starving and snapshot.moves >= snapshot.settings.max_moves:
+        starving[0].queue()
+    elif starving and not _were_tried(resting, "sharing"):
         _make_room(snapshot, resting, starving)
+        for keeper in starving if any(other.acted for other in resting) else ():
+            keeper.notes["asked"] = (request, keeper.outlook.served)
 
 
 def _were_tried(keepers: Sequence[Keeper], purpose: str) -> bool:
@@ -42,7 +52,7 @@ def _start_together(snapshot: Snapshot, keepers: Sequence[Keeper]) -> None:
         for index, slot in _least(keeper, share).items():
             snapshot.capacity.give_back(index, keeper.model.needs(slot))
         if share.open.any():
-            keeper.serve(_model(keeper).proposal(*share, Scope(), snapshot.capacity))
+            place(keeper, _model(keeper).proposal(*share, Scope(), snapshot.capacity))
 
 
 def _make_room(snapshot: Snapshot, keepers: Sequence[Keeper], starving: Sequence[Keeper]) -> None:
@@ -59,7 +69,9 @@ def _make_room(snapshot: Snapshot, keepers: Sequence[Keeper], starving: Sequence
         current, model = keeper.mover.future, _model(keeper)
         if keeper not in starving and (model.flags(current) & wanted & ~share.open).any():
             proposal = model.proposal(*share, Scope(current), snapshot.capacity)
-            keeper.make_way(proposal, f"{starving[0].subject.key} needs its node")
+            if keeper.is_possible(proposal) and keeper.mover.allowance > 0:
+                why = f"{starving[0].subject.key} needs its node"
+                keeper.mover.step(keeper.aim(proposal, "MakeRoom", why))
 
 
 def _least(keeper: Keeper, share: services.Placement) -> dict[int, Slot]:

@@ -10,6 +10,10 @@ from edgeplace_operator.planning.snapshot import Snapshot, Subject
 from edgeplace_operator.planning.statuses import Condition, rounded
 from edgeplace_operator.planning.workloads import Workload
 
+SERVER_STARTING = "ServerStarting"
+
+_NOTICEABLE_QOE = 0.02
+"""As a share of the best score."""
 _NOTICEABLE_SHARE = 0.05
 _NOTICEABLE_MS = 2.0
 
@@ -47,30 +51,36 @@ class Teller:
             "qoe": rounded(qoe, 6),
         }
         placed = Condition(True, "Seated", f"on node {pod.place}")
-        ready = Condition(pod.ready, "ServerReady" if pod.ready else "ServerStarting")
+        ready = Condition(pod.ready, "ServerReady" if pod.ready else SERVER_STARTING)
         _tell(self._snapshot, self._outcome, user, seat | figures, placed, ready)
 
-    def in_cloud(self, user: Workload, why: str) -> None:
+    def in_cloud(self, user: Workload, why: str, reason: str = "NoSeat") -> None:
         address = self._fleet.cloud_endpoint
         fields = {"phase": "Cloud", "address": address, "qoe": 0}
         ready = Condition(bool(address), "Cloud" if address else "NoCloudEndpoint")
-        _tell(self._snapshot, self._outcome, user, fields, Condition(False, "NoSeat", why), ready)
+        _tell(self._snapshot, self._outcome, user, fields, Condition(False, reason, why), ready)
 
-    def pending(self, user: Workload, reason: str, message: str) -> None:
-        waiting = Condition(False, reason, message)
-        _tell(self._snapshot, self._outcome, user, {"phase": "Pending"}, waiting, waiting)
+    def awaiting_server(self, user: Workload, in_cloud: bool) -> None:
+        if in_cloud:
+            self.in_cloud(user, "its server is starting", SERVER_STARTING)
+        else:
+            self._pending(user, SERVER_STARTING, "its server is starting")
 
     def unknown_quality(self, user: Workload) -> None:
         levels = ", ".join(level.name for level in self._fleet.quality_levels)
         problem = f"the fleet has no level {shown(user.spec.min_quality)}; it has {levels}"
-        self.pending(user, statuses.INVALID_SPEC, f"spec.minQuality: {problem}")
+        self._pending(user, statuses.INVALID_SPEC, f"spec.minQuality: {problem}")
+
+    def _pending(self, user: Workload, reason: str, message: str) -> None:
+        waiting = Condition(False, reason, message)
+        _tell(self._snapshot, self._outcome, user, {"phase": "Pending"}, waiting, waiting)
 
     def _still_says(self, user: Workload, seat: Body, rtt: float, qoe: float) -> bool:
         status = user.status
         return (
             status.get("observedGeneration") == user.generation
             and all(status.get(name) == value for name, value in seat.items())
-            and abs(status.get("qoe", 0) - qoe) <= _NOTICEABLE_SHARE * self._fleet.qoe.max
+            and abs(status.get("qoe", 0) - qoe) <= _NOTICEABLE_QOE * self._fleet.qoe.max
             and abs(status.get("latencyMs", 0) - rtt)
             <= max(_NOTICEABLE_MS, _NOTICEABLE_SHARE * rtt)
         )
