@@ -46,6 +46,9 @@ rules:
   - apiGroups: [""]
     resources: [pods/binding]
     verbs: [create]
+  - apiGroups: [""]
+    resources: [pods]
+    verbs: [get]
   {{- end }}
 {{- include "edgeplace.binding" (dict "root" . "role" (printf "%s-cluster" $name)) }}
 ---

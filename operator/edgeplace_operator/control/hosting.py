@@ -7,7 +7,7 @@ than a placement does, so the replica watches for itself.
 import asyncio
 import logging
 import sys
-from typing import Any
+from typing import Any, cast
 
 import aiohttp
 import kopf
@@ -50,7 +50,13 @@ async def _host(credentials: Credentials, options: Options) -> int:
     settings.scanning.disabled = True
     settings.posting.enabled = False
     await kopf.operator(
-        registry=registry, settings=settings, standalone=True, clusterwide=True, stop_flag=stopped
+        registry=registry,
+        settings=settings,
+        standalone=True,
+        clusterwide=True,
+        stop_flag=stopped,
+        # kopf would make one from the user's name, and a container's user often has none.
+        identity=cast(Any, "edgeplace"),
     )
     if replica.cancelled():
         return 0
