@@ -98,9 +98,7 @@ def _load_gain(world: World, rules: Rules, state: State, change: Proposal, count
         change.arrivals[state.server[user]] -= 1
         change.load[there] += world.cost[change.level[index]]
         change.arrivals[there] += 1
-    beyond = state.guests[CLOUD] - rules.most_in_cloud
-    fined = max(beyond + change.arrivals[CLOUD], 0) - max(beyond, 0)
-    gain, opened = -(world.top + world.move_cost) * fined, state.tally[OPEN]
+    gain, opened = 0.0, state.tally[OPEN]
     for index in range(2 * count):
         server = change.server[index // 2] if index % 2 else state.server[change.user[index // 2]]
         load, arrivals = change.load[server], change.arrivals[server]

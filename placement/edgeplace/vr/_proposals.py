@@ -2,7 +2,7 @@
 
 from edgeplace._shared.compiled import Stream, below, step, uniform
 from edgeplace.vr._fleet import CUT_OFF
-from edgeplace.vr._state import CLOUD, Groups, Proposal, Rules, State, World
+from edgeplace.vr._state import CLOUD, OPEN, Groups, Proposal, Rules, State, World
 
 
 @step
@@ -13,6 +13,15 @@ def propose(world: World, rules: Rules, state: State, change: Proposal, random: 
         user = _next_guest(state, CLOUD)
     here, there = state.server[user], _destination(world, rules, state, user, random)
     kind = uniform(random)
+    if state.tally[OPEN] >= rules.budget and not (state.guests[there] or world.keep[there]):
+        # Another server has to close for this one. Mostly, try one that is open instead.
+        peer = below(random, len(state.server))
+        if kind < 0.15 and state.server[peer] != CLOUD:
+            count = _migration(world, state, change, peer, there, True)
+            return _filled(world, state, change, count, there) if kind < 0.1 else count
+        there, kind = state.server[peer], uniform(random)
+        if not _usable(world, rules, user, there):
+            return 0
     if kind < 0.01 and here != CLOUD and there != CLOUD and here != there:
         return _migration(world, state, change, user, there, kind < 0.005)
     _offer(world, state, change, 0, user, there, random)
@@ -97,6 +106,22 @@ def _migration(
             change.level[count] = level if follows else -1
             count += 1
         guest = state.following[guest]
+    return count
+
+
+@step
+def _filled(world: World, state: State, change: Proposal, count: int, there: int) -> int:
+    """Adds users from the cloud to a migration, while the new server has room."""
+    free = world.room[there]
+    for index in range(count):
+        free -= world.cost[change.level[index]]
+    for _ in range(min(state.guests[CLOUD], 20)):
+        user = _next_guest(state, CLOUD)
+        level = world.min_level[user]
+        if world.delay[user, there] < CUT_OFF and world.cost[level] <= free:
+            change.user[count], change.server[count], change.level[count] = user, there, level
+            free -= world.cost[level]
+            count += 1
     return count
 
 

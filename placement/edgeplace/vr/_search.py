@@ -1,169 +1,60 @@
-"""`auto`: annealing, first with elastic capacity and priced games, then on the true problem."""
+"""`auto`: anneals from several starts, and refines the best."""
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from edgeplace._shared.arrays import Floats
-from edgeplace._shared.compiled import stream
 from edgeplace._shared.options import Deadline
-from edgeplace.vr._admission import raise_levels, seat_waiting
-from edgeplace.vr._annealing import anneal
-from edgeplace.vr._closing import close
-from edgeplace.vr._fleet import CUT_OFF, Fleet
-from edgeplace.vr._prices import Prices, priced, unpriced
-from edgeplace.vr._problem import Placement
-from edgeplace.vr._repair import repaired
-from edgeplace.vr._state import Rules, State, groups, proposal_of, state_of, world_of
+from edgeplace.vr._annealer import Annealer
+from edgeplace.vr._fleet import Fleet
+from edgeplace.vr._problem import Placement, all_in_cloud
 
-_SMALL_GAME = 16
-"""A game of up to this many users is always scored exactly."""
 _SMALL_FLEET = 30
-"""Up to this many users, only the true objective is annealed."""
-_REHEATS = np.outer([0.3, 0.1], [1, 0.6, 0.35, 0.2, 0.1, 0.05, 0.02, 0]).ravel()
-_MOST_EXACT_WORK = 1_000_000
-_ROUNDS = 200
-_WORK_PER_USER = 3_000
-_HEAT = (0.015, 0.0015)
-_SHARPNESS = (14.0, 60.0)
-_STIFFNESS = (0.1, 0.5)
-_FINE = (0.001, 3.0)
-_CLOSING = (0.05, 0.25)
-_RENT_STEP = 0.2
-_TIE = 1e-9
+"""Up to this many users, every start is tried."""
+_MEDIUM_FLEET = 200
+"""Beyond this many, the true objective is too slow to anneal with any heat."""
+_STRAINED = 0.75
+_MOST_WORK = 600_000
+_COLD = np.zeros(1)
+_COOLING = np.array([1, 0.6, 0.35, 0.2, 0.1, 0.05, 0.02, 0])
+_SHAKING = np.tile([1, 0.2, 0.08, 0.03, 0], 8)
 
 
 def search(
-    fleet: Fleet, known: Placement, admitted: int, seed: int, deadline: Deadline
+    fleet: Fleet, published: Placement, known: Placement, seed: int, deadline: Deadline
 ) -> Placement:
-    """The best placement found, which is no worse than `known`.
-
-    Where seats are scarce, the mean QoE can be raised by turning away demanding users. Beyond a
-    small fleet, the search does not go below `admitted` users for that.
-    """
+    """The best placement found, which is no worse than `known`. `published` is FQEA-H's."""
     if fleet.problem.qoe.max == 0:
         return known
-    work = min(60 * max(fleet.users, 15) ** 2, _MOST_EXACT_WORK)
-    if fleet.users <= _SMALL_FLEET:
-        found = _Annealer(fleet, 0, seed, deadline).exactly(known, _REHEATS, work)
-        return fleet.best(known, found)
-    annealer = _Annealer(fleet, admitted, seed, deadline)
-    best = annealer.better(known, annealer.polished(annealer.relaxed(known)))
-    heats = _REHEATS[8:] if fleet.users <= 120 else np.zeros(1)
-    return fleet.best(known, annealer.better(best, annealer.exactly(best, heats, work)))
+    annealer = Annealer(fleet, seed, deadline)
+    work = min(16 * max(fleet.users, 20) ** 2, _MOST_WORK)
+    best = fleet.best(known, *_candidates(fleet, annealer, published, known, work))
+    heats = np.append(_COLD, 0.08 * _COOLING) if fleet.users <= _MEDIUM_FLEET else _COLD
+    return fleet.best(best, annealer.exactly(best, heats, work))
 
 
-def _between(ends: tuple[float, float], progress: float) -> float:
-    return float(ends[0] * (ends[1] / ends[0]) ** progress)
+def _candidates(
+    fleet: Fleet, annealer: Annealer, published: Placement, known: Placement, work: int
+) -> Iterator[Placement]:
+    small, nobody = fleet.users <= _SMALL_FLEET, all_in_cloud(fleet.problem)
+    if not small or fleet.budget < fleet.hosts.sum():
+        yield annealer.polished(annealer.relaxed(known))
+    if not small:
+        if not _rugged(fleet, published):
+            return
+        grown = annealer.exactly(nobody, _COLD, 100 * fleet.users)
+        yield annealer.polished(annealer.relaxed(grown))
+    if fleet.users <= _MEDIUM_FLEET:
+        yield annealer.exactly(known, _SHAKING if small else 0.3 * _COOLING, work)
+        for heat in (0.1, 0.04):
+            yield annealer.exactly(nobody, heat * _COOLING, work // 2 if small else work)
 
 
-class _Annealer:
-    def __init__(self, fleet: Fleet, admitted: int, seed: int, deadline: Deadline) -> None:
-        self._fleet, self._deadline = fleet, deadline
-        self._world, self._change = world_of(fleet), proposal_of(fleet)
-        self._random = stream(seed)
-        self._large = np.flatnonzero(np.bincount(fleet.game) > _SMALL_GAME)
-        self._usable = self._world.delay < CUT_OFF
-        if fleet.problem.keep.sum() == fleet.budget:
-            self._usable &= fleet.problem.keep
-        self._rounds = int(np.clip(fleet.users, 20, _ROUNDS))
-        self._work = int(_WORK_PER_USER * fleet.users * min(1, fleet.users / 300)) // self._rounds
-        whole = (fleet.problem.qoe.max + fleet.move_cost) * fleet.users
-        self._strict = Rules(
-            reach=groups(self._usable),
-            available=self._usable.any(axis=0) | fleet.problem.keep,
-            budget=fleet.budget,
-            bonus=2 * whole * fleet.problem.protected,
-            server_cost=0.0,
-            most_in_cloud=fleet.users - admitted,
-            stiffness=math.inf,
-            fine=0.0,
-            rent=np.zeros(fleet.nodes + 1),
-            base_rent=0.0,
-        )
+def _rugged(fleet: Fleet, published: Placement) -> bool:
+    """Whether a game may be better off without many of its users.
 
-    def relaxed(self, start: Placement) -> Placement:
-        """Anneals with every server open and capacity at a price; both tighten on the way."""
-        fleet, state = self._fleet, state_of(self._fleet, start)
-        rules = self._strict._replace(
-            available=self._strict.available.copy(),
-            budget=fleet.nodes,
-            bonus=self._strict.bonus * (start.server >= 0),
-            rent=np.zeros(fleet.nodes + 1),
-        )
-        surplus = max(int(rules.available.sum()) - fleet.budget, 0)
-        for progress in np.linspace(0, 1, self._rounds):
-            if self._deadline.passed():
-                break
-            prices = self._prices(state, progress)
-            scale = self._scale(state.placement)
-            rules = rules._replace(
-                stiffness=scale * _between(_STIFFNESS, progress),
-                fine=scale * _between(_FINE, progress),
-            )
-            wanted = fleet.budget + int(surplus * np.interp(progress, _CLOSING, (1, 0)) ** 2)
-            if (excess := int(rules.available.sum()) - wanted) > 0:
-                close(self._world, rules, prices, state, excess)
-                rules = rules._replace(reach=groups(self._usable & rules.available))
-            heat = scale * _between(_HEAT, progress)
-            self._anneal(rules, prices, state, np.full(1, heat), self._work)
-            rules = self._with_new_rents(rules, state)
-        return self._feasible(state.placement)
-
-    def polished(self, start: Placement) -> Placement:
-        """Goes on, nearly cold, within the true capacities and budget."""
-        best, state = start, state_of(self._fleet, start)
-        for cooling in np.linspace(1, 0, self._rounds // 10):
-            prices = self._prices(state, 1.0)
-            heat = cooling * self._scale(state.placement) * _HEAT[1]
-            self._anneal(self._strict, prices, state, np.full(1, heat), self._work)
-            best = self.better(best, self._feasible(state.placement))
-        return best
-
-    def exactly(self, start: Placement, heats: Floats, work: int) -> Placement:
-        """Anneals the true objective, and breaks its ties: more users, then fewer servers."""
-        state, scale = state_of(self._fleet, start), self._scale(start)
-        tie = _TIE * scale
-        rules = self._strict._replace(bonus=self._strict.bonus + tie, server_cost=tie / 2)
-        self._anneal(rules, unpriced(self._fleet), state, scale * heats, work // len(heats))
-        return self._feasible(Placement(state.best_server, state.best_level))
-
-    def better(self, first: Placement, second: Placement) -> Placement:
-        """As `Fleet.best`, with the fine for admitting too few."""
-        fleet, merits = self._fleet, []
-        for merit in map(fleet.merit, (first, second)):
-            short = max(fleet.users - merit.admitted - self._strict.most_in_cloud, 0)
-            fine = short * (self._world.top + fleet.move_cost)
-            merits.append(merit._replace(score=merit.score - fine))
-        return second if merits[1].beats(merits[0]) else first
-
-    def _anneal(self, rules: Rules, prices: Prices, state: State, heats: Floats, work: int) -> None:
-        if not self._deadline.passed():
-            anneal(self._world, rules, prices, state, self._change, heats, work, self._random)
-
-    def _prices(self, state: State, progress: float) -> Prices:
-        if not len(self._large):
-            return unpriced(self._fleet)
-        return priced(self._fleet, state.placement, self._large, _between(_SHARPNESS, progress))
-
-    def _scale(self, placement: Placement) -> float:
-        """The QoE of a typical admitted user, which heat and stiffness are measured in."""
-        total = self._fleet.scores(placement, self._fleet.inconsistency(placement.server)).sum()
-        return float(max(total / max((placement.server >= 0).sum(), 1), 1e-3 * self._world.top))
-
-    def _with_new_rents(self, rules: Rules, state: State) -> Rules:
-        """Each rent follows its server's overbooking; the base rent, that of the whole budget."""
-        room, budget = self._world.room, self._fleet.budget
-        step = _RENT_STEP * rules.stiffness
-        rent = np.maximum(rules.rent + step * (state.used - room), 0.0)
-        if rules.available.sum() <= budget:
-            return rules._replace(rent=rent + rules.base_rent, base_rent=0.0)
-        offered = np.sort(room[:-1][rules.available])[-budget:].sum()
-        shortage = (state.used[:-1].sum() - offered) / budget
-        return rules._replace(rent=rent, base_rent=max(rules.base_rent + step * shortage, 0.0))
-
-    def _feasible(self, placement: Placement) -> Placement:
-        seating = repaired(self._fleet, placement)
-        seat_waiting(seating, only_protected=True)
-        raise_levels(seating, self._fleet.inconsistency(seating.server))
-        return seating.placement
+    No single step leads there from a plan that admits all, so such plans are grown from nothing.
+    """
+    qoe = fleet.scores(published, fleet.inconsistency(published.server)).sum()
+    cut = fleet.apart[np.ix_(fleet.hosts, fleet.hosts)].any()
+    return bool(cut or qoe < _STRAINED * fleet.problem.qoe.max * (published.server >= 0).sum())

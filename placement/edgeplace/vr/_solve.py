@@ -110,15 +110,14 @@ def _optimized(
         _exact.require_size(fleet)
     if not fleet.budget:
         return all_in_cloud(fleet.problem), True
-    known = _published.fqea_h(fleet, deadline)
-    admitted = int(np.count_nonzero(known.server >= 0))
+    known = published = _published.fqea_h(fleet, deadline)
     if initial is not None:
         kept = repaired(fleet, initial).placement
         known = fleet.best(kept, _admitted(fleet, kept, True)[0], known)
     if _exact.seatings(fleet) > _ENUMERATED:
         from edgeplace.vr._search import search
 
-        known = search(fleet, known, admitted, seed, deadline)
+        known = search(fleet, published, known, seed, deadline)
         if algorithm == "auto":
             return known, False
     return _exact.Enumeration(fleet, known, deadline).run(), not deadline.hit

@@ -52,8 +52,6 @@ class Rules(NamedTuple):
     bonus: Floats
     """[U] what it is worth, beyond its QoE, that a user is on the edge."""
     server_cost: float
-    most_in_cloud: int
-    """Each user in the cloud beyond these costs as much as one can gain on the edge."""
     stiffness: float
     """How hard a server resists overbooking. With `inf` it is ruled out."""
     fine: float
