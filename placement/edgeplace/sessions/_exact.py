@@ -40,18 +40,20 @@ def exact(model: Model, seed: int, deadline: Deadline) -> Found:
     extra = model.cost[program.session, program.node] - floor[program.session]
     base = float(floor[:placed].sum())
     cost = model.score(best).cost
-    program.narrow(prices, cost)
+    program.narrow(prices, placed, cost)
     program.possible &= extra <= cost - base + _NOISE * (abs(cost) + abs(base))
     extra = np.where(program.possible, extra, 0.0)
     scale = _SCALE / (float(extra.max()) or 1.0)
     rows = [program.placing(placed)]
     best, solution = program.solve(extra * scale, rows, best, deadline)
-    bound = max(base + solution.lower_bound / scale, model.least_cost(placed), prices.bound)
+    bound = max(
+        base + solution.lower_bound / scale, model.least_cost(placed), prices.least_cost(placed)
+    )
     proved = proved and solution.proved
 
     if proved and model.score(best).opened:
         cost = model.score(best).cost
-        program.narrow(prices, cost)
+        program.narrow(prices, placed, cost)
         limit = (cost - base + abs(cost) * ROUNDING) * scale
         rows.append(highs.Rows(sparse.csr_array([extra * scale]), most=limit))
         best, solution = program.fewest_nodes(rows, best, deadline)
@@ -80,13 +82,15 @@ class _Program:
         if len(model.routes.room):
             self._rows.append(highs.Rows(self._link_loads(), most=1.0))
 
-    def narrow(self, prices: Prices, cost: float) -> None:
+    def narrow(self, prices: Prices, placed: int, cost: float) -> None:
         """Rules out the pairs that, by their rent alone, would lift the bound above `cost`."""
         model = self._model
         price = prices.price[: model.room.size].reshape(model.room.shape)
         rent = (price[self.node] * model.size[self.session]).sum(axis=1)
         regret = model.cost[self.session, self.node] + rent - prices.paid[self.session]
-        self.possible &= regret <= cost - prices.bound + _NOISE * np.abs(prices.paid).sum()
+        self.possible &= (
+            regret <= cost - prices.least_cost(placed) + _NOISE * np.abs(prices.paid).sum()
+        )
 
     def placing(self, count: int) -> highs.Rows:
         if count == self._model.count:

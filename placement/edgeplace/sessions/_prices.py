@@ -22,7 +22,9 @@ _COST_STEPS = np.geomspace(0.5, 0.005, 60)
 _COUNT_STEPS = np.geomspace(0.3, 0.003, 40)
 _WIDTH, _PARTS = 6, 12
 """In its turn a session looks at its few cheapest nodes, and at one part of the others."""
-_SLICE = 20_000
+_LARGE = 3_000_000
+"""With more pairs of a session and a node than this, every other step is skipped."""
+_SLICE = 100_000
 """Turns between two looks at the clock."""
 
 
@@ -30,11 +32,16 @@ class Prices(NamedTuple):
     price: Floats
     weight: float
     """1 if these prices are in delay, or 0 if they are in sessions left out."""
-    bound: float
     node_of: Ints
     """Where the sessions went at these prices. That overloads some rows a little."""
     paid: Floats
-    """The least that each session pays, in delay and rent."""
+    """The least that each session pays on a node, in delay and rent."""
+    worth: float
+    """The rent of all the room on nodes and links."""
+
+    def least_cost(self, placed: int) -> float:
+        """No placement of that many costs less."""
+        return _difference(np.sort(self.paid)[:placed], self.worth)
 
 
 class _Market(NamedTuple):
@@ -47,27 +54,28 @@ class _Market(NamedTuple):
 def cost_prices(
     model: Model, left_out: int, start: Ints, scale: float, random: Ints, deadline: Deadline
 ) -> Prices:
-    """The bound is on the cost of placements that leave out at most `left_out` sessions."""
+    """For the least cost with so many left out. `scale` is a guess at a session's rent."""
     rows = rows_of(model, left_out)
     price = np.zeros(len(rows.room))
     price[-1] = max(np.sort(model.least)[-left_out], 0.0) if left_out else np.inf
-    steps = scale * _COST_STEPS
-    paid, node_of = _settle(model, rows, price, 1.0, start, steps, random, deadline)
-    charged = rows.room > 0
-    return Prices(price, 1.0, _difference(paid, price[charged] * rows.room[charged]), node_of, paid)
+    return _settle(model, rows, price, 1.0, start, scale * _COST_STEPS, random, deadline)
 
 
 def count_prices(model: Model, start: Ints, random: Ints, deadline: Deadline) -> Prices:
-    """The bound is on how many sessions are left out, each of which costs 1."""
+    """For the fewest left out, each of which costs 1."""
     rows = rows_of(model, 0)
     price = np.zeros(len(rows.room))
     price[-1] = 1.0
-    paid, node_of = _settle(model, rows, price, 0.0, start, _COUNT_STEPS, random, deadline)
-    bound = math.ceil(_difference(paid, price * rows.room))
-    by_node = price[: model.room.size].reshape(model.room.shape)
+    return _settle(model, rows, price, 0.0, start, _COUNT_STEPS, random, deadline)
+
+
+def fewest_left_out(model: Model, counting: Prices) -> int:
+    """A bound, from the prices of `count_prices`."""
+    bound = math.ceil(_difference(np.minimum(counting.paid, 1.0), counting.worth))
+    by_node = counting.price[: model.room.size].reshape(model.room.shape)
     for resource in np.flatnonzero(by_node.any(axis=0)).tolist():
         bound = max(bound, _crowded_out(model, resource, by_node[:, resource]))
-    return Prices(price, 0.0, bound, node_of, paid)
+    return bound
 
 
 def typical_detour(model: Model, node_of: Ints) -> float:
@@ -78,9 +86,9 @@ def typical_detour(model: Model, node_of: Ints) -> float:
     return float(np.abs(model.least).mean()) or 1.0
 
 
-def _difference(paid: Floats, worth: Floats) -> float:
+def _difference(paid: Floats, worth: float) -> float:
     """Rounded to the safe side."""
-    return float(paid.sum() - worth.sum() - 1e-12 * (np.abs(paid).sum() + worth.sum()))
+    return float(paid.sum() - worth - 1e-12 * (np.abs(paid).sum() + worth))
 
 
 def _crowded_out(model: Model, resource: int, price: Floats) -> int:
@@ -112,8 +120,9 @@ def _settle(
     steps: Floats,
     random: Ints,
     deadline: Deadline,
-) -> tuple[Floats, Ints]:
-    """Updates `price`. Returns the least that each session pays then, and where each went."""
+) -> Prices:
+    if model.cost.size > _LARGE:
+        steps = steps[1::2].copy()
     packing = empty(model)
     packing.node_of[:] = start
     ranking = ranked(packing, _WIDTH, price.copy(), weight, float(steps[-1]), random)
@@ -123,7 +132,7 @@ def _settle(
         if not deadline.passed():
             _trade(packing, rows, ranking, market, steps[first : first + sweeps], first)
     least = ranked(packing, 1, price, weight, 0.0, random).totals[:, 0]
-    return np.minimum(least, price[-1]), packing.node_of
+    return Prices(price, weight, packing.node_of, least, float(price[:-1] @ rows.room[:-1]))
 
 
 @kernel

@@ -12,6 +12,8 @@ from edgeplace.sessions._packing import OUT, Packing, trace
 class Ranking(NamedTuple):
     nodes: Ints
     """[S, width] the cheapest first. Vacant places hold `OUT`, at an infinite total."""
+    costs: Floats
+    """Copied here, because a large problem's costs lie far apart in memory."""
     totals: Floats
     price: Floats
     """Of each row."""
@@ -26,7 +28,8 @@ def ranked(
     packing: Packing, width: int, price: Floats, weight: float, blur: float, random: Ints
 ) -> Ranking:
     shape = (len(packing.node_of), width)
-    ranking = Ranking(np.full(shape, OUT), np.full(shape, np.inf), price, weight, blur, random)
+    costs, totals = np.full((2, *shape), np.inf)
+    ranking = Ranking(np.full(shape, OUT), costs, totals, price, weight, blur, random)
     _rank_all(packing, ranking)
     return ranking
 
@@ -48,34 +51,35 @@ def consider(packing: Packing, ranking: Ranking, session: int, first: int, end: 
         cost, limit = packing.cost[session, node], ranking.totals[session, width - 1]
         if cost == np.inf or ranking.weight * cost >= limit:
             continue
-        total = total_at(packing, ranking, session, node, limit)
+        total = _with_rent(packing, ranking, session, node, cost, limit)
         if total >= limit:
             continue
         total += ranking.blur * uniform(ranking.random)
         last, twins = -1, 0
         while last < width - 1 and 2 * twins < width:
             last += 1
-            listed = ranking.nodes[session, last]
-            if listed == node:
+            if ranking.nodes[session, last] == node:
                 total = np.inf
-            twins += listed != OUT and packing.cost[session, listed] == cost
+            twins += int(ranking.costs[session, last] == cost)
         if total < ranking.totals[session, last]:
-            _insert(ranking, session, last, node, total)
+            _insert(ranking, session, last, node, cost, total)
 
 
 @step
 def reprice(packing: Packing, ranking: Ranking, session: int) -> None:
     for place in range(ranking.nodes.shape[1]):
-        node = ranking.nodes[session, place]
+        node, cost = ranking.nodes[session, place], ranking.costs[session, place]
         if node != OUT:
-            total = total_at(packing, ranking, session, node, np.inf)
-            _insert(ranking, session, place, node, total)
+            total = _with_rent(packing, ranking, session, node, cost, np.inf)
+            _insert(ranking, session, place, node, cost, total)
 
 
 @step
-def total_at(packing: Packing, ranking: Ranking, session: int, node: int, limit: float) -> float:
-    """Delay and rent. The links are left out where the rest reaches `limit` already."""
-    total: float = ranking.weight * packing.cost[session, node]
+def _with_rent(
+    packing: Packing, ranking: Ranking, session: int, node: int, cost: float, limit: float
+) -> float:
+    """The links are left out where the rest reaches `limit` already."""
+    total = ranking.weight * cost
     resources, links = packing.size.shape[1], len(packing.link_free)
     for resource in range(resources):
         total += ranking.price[node * resources + resource] * packing.size[session, resource]
@@ -87,11 +91,14 @@ def total_at(packing: Packing, ranking: Ranking, session: int, node: int, limit:
 
 
 @step
-def _insert(ranking: Ranking, session: int, place: int, node: int, total: float) -> None:
+def _insert(
+    ranking: Ranking, session: int, place: int, node: int, cost: float, total: float
+) -> None:
     """Overwrites `place`, and then moves up past all that are dearer."""
-    nodes, totals = ranking.nodes, ranking.totals
+    nodes, costs, totals = ranking.nodes, ranking.costs, ranking.totals
     while place > 0 and totals[session, place - 1] > total:
         nodes[session, place] = nodes[session, place - 1]
+        costs[session, place] = costs[session, place - 1]
         totals[session, place] = totals[session, place - 1]
         place -= 1
-    nodes[session, place], totals[session, place] = node, total
+    nodes[session, place], costs[session, place], totals[session, place] = node, cost, total

@@ -12,7 +12,13 @@ from edgeplace.sessions._kernels import SMALL, stream
 from edgeplace.sessions._merging import merged
 from edgeplace.sessions._model import Found, Model
 from edgeplace.sessions._packing import OUT, packed
-from edgeplace.sessions._prices import Prices, cost_prices, count_prices, typical_detour
+from edgeplace.sessions._prices import (
+    Prices,
+    cost_prices,
+    count_prices,
+    fewest_left_out,
+    typical_detour,
+)
 from edgeplace.sessions._rows import rows_of
 from edgeplace.sessions._shortlists import shortlists
 
@@ -60,7 +66,7 @@ class _Rounds:
         if self._left_out() == fewest:
             return fewest
         counting = count_prices(self._model, self.best, self._random, self._deadline)
-        target = failed = fewest = max(fewest, int(counting.bound))
+        target = failed = fewest = max(fewest, fewest_left_out(self._model, counting))
         work, near_misses = self._first_work, [math.inf]
         while self._left_out() > fewest and self._may_spend(0.6):
             # Delay can lead a walk away from the only packings that hold one more.
@@ -82,9 +88,7 @@ class _Rounds:
         model, work, fruitless, polish = self._model, self._first_work, 0, self._blind
         while True:
             before = model.score(self.best)
-            least = model.least_cost(model.count - before.left_out)
-            if before.cost > least and not self._deadline.passed():
-                least = max(least, self._priced(before.left_out).bound)
+            least = self._least_cost(model.count - before.left_out, before.cost)
             whole = before.cost + model.fixed
             if before.cost - least <= (_CLOSE_ENOUGH if self._spent else 1e-9) * whole:
                 return least
@@ -134,6 +138,13 @@ class _Rounds:
         if polish or self._left_out() < before:
             self._blind = not prices.weight
         return model.score(packing.node_of).cost, found.overload
+
+    def _least_cost(self, placed: int, cost: float) -> float:
+        """A bound from all prices so far, and from new ones if a round may still use them."""
+        least = self._model.least_cost(placed)
+        if cost > least and self._may_spend(1.0):
+            self._priced(self._model.count - placed)
+        return max([least, *(prices.least_cost(placed) for prices in self._prices.values())])
 
     def _priced(self, left_out: int) -> Prices:
         if left_out not in self._prices:
