@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from edgeplace._shared.arrays import Floats, Ints
 from edgeplace._shared.compiled import Stream, below, kernel, step
+from edgeplace._shared.inlined import inlined
 
 COST, CUT, FINES, BEST, WORK, HEAT = range(6)
 """The entries of `Walk.tally`."""
@@ -123,7 +124,7 @@ def _sweep(terrain: Terrain, walk: Walk, heat: float, noise: Floats, random: Str
     return uphill
 
 
-@step
+@inlined
 def _attempt(
     terrain: Terrain, walk: Walk, mover: int, other: int, there: int, change: float, limit: float
 ) -> int:
@@ -143,6 +144,15 @@ def _attempt(
     # Among equal nodes most steps are level. Taking them all would spend the work on nothing.
     if fined >= limit or (abs(fined) < _TIE and limit < 3 * walk.tally[HEAT]):
         return 0
+    _apply(terrain, walk, mover, other, there, change, cuts)
+    return int(fined > _TIE)
+
+
+@step
+def _apply(
+    terrain: Terrain, walk: Walk, mover: int, other: int, there: int, change: float, cuts: float
+) -> None:
+    here = walk.node[mover]
     walk.node[mover] = there
     if other != _NOBODY:
         walk.node[other] = here
@@ -152,11 +162,11 @@ def _attempt(
     _recount(terrain, walk, there)
     walk.tally[COST] += change
     walk.tally[CUT] += cuts
+    walk.tally[WORK] += 60 + len(walk.node) * terrain.room.shape[1]
     _take_stock(walk)
-    return int(fined > _TIE)
 
 
-@step
+@inlined
 def _fine_change(terrain: Terrain, walk: Walk, node: int, arriving: int, leaving: int) -> float:
     excess = 0.0
     for resource in range(terrain.room.shape[1]):

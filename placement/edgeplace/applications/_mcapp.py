@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edgeplace._shared.arrays import Floats, Ints
+from edgeplace._shared.arrays import Flags, Floats, Ints
 from edgeplace._shared.options import Deadline
 from edgeplace.applications._costs import Costs, transfer
 
@@ -38,12 +38,27 @@ def mcapp_im(costs: Costs, deadline: Deadline) -> Ints | None:
         improved = False
         sent = transfer(costs.traffic, costs.rtt[placement][:, placement])
         bottleneck = int((sent.sum(axis=0) + sent.sum(axis=1)).argmax())
+        hopeful = _hopeful(costs, placement, bottleneck)
         for node in range(len(costs.rtt)):
+            if not hopeful[node]:
+                continue
             for trial in _exchanges(costs, placement, bottleneck, node):
                 if _improves(costs, placement, trial):
                     placement, improved = trial, True
+                    hopeful = _hopeful(costs, placement, bottleneck)
                     break
     return placement
+
+
+def _hopeful(costs: Costs, placement: Ints, component: int) -> Flags:
+    """[N] false for the empty nodes on which the component would cost more than it does."""
+    cost = costs.seat[component].copy()
+    for volume, rtt in ((costs.traffic, costs.rtt.T), (costs.traffic.T, costs.rtt)):
+        peers = np.flatnonzero(volume[component])
+        cost += volume[component, peers] @ rtt[placement[peers]]
+    hopeful: Flags = cost <= cost[placement[component]]
+    hopeful[placement] = True
+    return hopeful
 
 
 def _packed(costs: Costs) -> Ints | None:

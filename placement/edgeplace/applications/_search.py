@@ -8,18 +8,21 @@ import numpy as np
 from edgeplace._shared.arrays import Floats, Ints
 from edgeplace._shared.options import Deadline
 from edgeplace.applications._costs import Costs
+from edgeplace.applications._founders import distances, promising_centres
 from edgeplace.applications._mcapp import matched, mcapp_im
 from edgeplace.applications._walker import Walker
 
-_FULL_WORK = 4e8
+_FULL_WORK = 3e8
 """About a second. Smaller problems get less, and only very large ones more."""
 _OVERHEAD = 60_000
 """The work that one run costs outside the kernel."""
 _POPULATION = 10
 _RUNS = 100
-_UNREST = 0.5
-_MINS = 40
-_MAXS = 2000
+_SWEEPS = (40, 2000)
+"""The least and the most in one run."""
+_AGREEMENT = 8
+"""The search ends early once this many independent runs have found its best cost."""
+_TIE = 1e-9
 
 
 class _Member(NamedTuple):
@@ -45,30 +48,34 @@ class _Search:
         self._scale = _typical_cost(costs, starts)
         self._walker = Walker(costs, self._scale, self._random)
         self._other_work = 0.0
+        self._least, self._agreeing = math.inf, 0
         components, nodes = costs.seat.shape
+        spread = max((len(np.unique(start)) for start in self._starts), default=components)
+        self._distances = distances(costs)
+        centres = promising_centres(costs, components if costs.exclusive else spread)
+        self._centres = centres[: 2 * _POPULATION].tolist()
         self._budget = min(
-            500.0 * components**3 * max(nodes, components),
-            _FULL_WORK * max(1.0, components * nodes / 50_000),
+            100.0 * components**4 * max(nodes, components),
+            _FULL_WORK * max(1.0, math.sqrt(components * nodes / 50_000)),
         )
         sweep = components * (components + nodes + components * nodes / 60)
-        self._sweeps = int(np.clip(self._budget / _RUNS / sweep, _MINS, _MAXS))
+        self._sweeps = int(np.clip(self._budget / _RUNS / sweep, *_SWEEPS))
 
     def run(self) -> Ints | None:
         best = None
-        while not self._spent():
+        while self._least > 0 and not self._spent():
             best = self._costs.best(best, self._evolve())
-            if self._costs.total(best) == 0:
-                break
         return best
 
     def _spent(self) -> bool:
-        return self._walker.work + self._other_work > self._budget or self._deadline.passed()
+        work = self._walker.work + self._other_work
+        return work > self._budget or self._agreeing >= _AGREEMENT or self._deadline.passed()
 
     def _evolve(self) -> Ints:
         """Breeds one population until it stops improving, and returns its best."""
-        members = [self._improved(self._founder())]
+        members = [self._founder()]
         while len(members) < _POPULATION and not self._spent():
-            members.append(self._improved(self._founder()))
+            members.append(self._founder())
         stale = 0
         while stale < 3 * _POPULATION and not self._spent():
             mother, father = self._random.choice(_POPULATION, 2, replace=False)
@@ -76,13 +83,19 @@ class _Search:
             stale = 0 if _join(members, child) else stale + 1
         return min(members, key=lambda member: member.cost).placement
 
-    def _founder(self) -> Ints:
-        """One of the given starts while any is left, and then a cluster around a random node."""
+    def _founder(self) -> _Member:
+        """From the given starts, then from clusters around promising nodes, then around any."""
         if self._starts:
-            return self._near(self._starts.pop())
-        rtt = self._costs.rtt[self._random.integers(len(self._costs.rtt))]
-        rank = np.argsort(np.argsort(rtt)) + 1.0
-        return self._seated(rank * self._random.uniform(1, 2, self._barred.shape))
+            start = self._near(self._starts.pop())
+        else:
+            nodes = len(self._distances)
+            centre = self._centres.pop(0) if self._centres else self._random.integers(nodes)
+            rank = np.argsort(np.argsort(self._distances[centre], kind="stable"))
+            blur = 1 if self._costs.exclusive else len(self._barred) / 2
+            start = self._seated(rank + blur * self._random.random(self._barred.shape))
+        member = self._improved(start, descend_first=True)
+        self._agreeing += member.cost < self._least * (1 + _TIE)
+        return member
 
     def _near(self, *parents: Ints) -> Ints:
         """A placement that gives most components the node that they have in some parent."""
@@ -97,18 +110,22 @@ class _Search:
         placement = matched(dislike) if self._costs.exclusive else None
         return dislike.argmin(axis=1) if placement is None else placement
 
-    def _improved(self, start: Ints) -> _Member:
+    def _improved(self, start: Ints, *, descend_first: bool = False) -> _Member:
         self._other_work += _OVERHEAD + 15 * self._barred.size
-        member = _Member(*self._walker.run(start, self._sweeps, _UNREST, self._deadline))
-        if self._costs.exclusive or member.cost == math.inf:
-            return member
-        return self._regrouped(member)
+        member = _Member(
+            *self._walker.run(start, self._sweeps, self._deadline, descend_first=descend_first)
+        )
+        if not self._costs.exclusive and member.cost < math.inf:
+            member = self._regrouped(member)
+        if member.cost < self._least * (1 - _TIE):
+            self._least, self._agreeing = member.cost, 0
+        return member
 
     def _regrouped(self, member: _Member) -> _Member:
         """Moves each node's components as one, which heavy traffic keeps them from doing singly."""
         hosts, group = np.unique(member.placement, return_inverse=True)
         walker = Walker(self._costs.grouped(group), self._scale, self._random)
-        moved, cost = walker.run(hosts, self._sweeps, _UNREST, self._deadline)
+        moved, cost = walker.run(hosts, self._sweeps, self._deadline)
         self._other_work += walker.work + 3 * _OVERHEAD + 5 * self._costs.rtt.size
         return _Member(moved[group], cost) if cost < member.cost else member
 
@@ -119,7 +136,7 @@ def _join(members: list[_Member], child: _Member) -> bool:
     rival = int(np.argmin(distance))
     if distance[rival] > len(child.placement) / 5:
         rival = int(np.argmax([member.cost for member in members]))
-    better = child.cost < members[rival].cost * (1 - 1e-9)
+    better = child.cost < members[rival].cost * (1 - _TIE)
     if better:
         members[rival] = child
     return better

@@ -12,6 +12,8 @@ from edgeplace.applications._costs import Costs
 
 _SLICE = 5_000_000
 """About this many steps are offered between two looks at the clock."""
+_UNREST = 0.5
+"""At first, this share of the components goes uphill in each sweep."""
 _COOLING = 30.0
 """The last sweeps of a run go uphill this many times less often than the first."""
 
@@ -45,18 +47,17 @@ class Walker:
         return float(self._walk.tally[WORK])
 
     def run(
-        self, start: Ints, sweeps: int, unrest: float, deadline: Deadline
+        self, start: Ints, sweeps: int, deadline: Deadline, *, descend_first: bool = False
     ) -> tuple[Ints, float]:
-        """The best feasible placement that was seen and its scaled cost, or the last and `inf`.
-
-        At first, the share `unrest` of the components goes uphill in each sweep.
-        """
+        """The best feasible placement that was seen and its scaled cost, or the last and `inf`."""
         walk = self._walk
         walk.node[:] = start
         walk.tally[HEAT] = self._heat
         walk.fine[:] = walk.fine[np.append(start, -1)].mean()
         settle(self._terrain, walk)
-        uphill = unrest * len(start)
+        if descend_first:
+            self._sweep(np.zeros(4), deadline)
+        uphill = _UNREST * len(start)
         self._sweep(np.full(sweeps // 8 + 1, uphill), deadline)
         self._heat = walk.tally[HEAT]
         cooling = uphill * _COOLING ** -np.linspace(0, 1, sweeps)

@@ -4,6 +4,7 @@ import math
 
 from edgeplace._shared.arrays import Floats
 from edgeplace._shared.compiled import Stream, kernel, step, uniform
+from edgeplace._shared.inlined import inlined
 from edgeplace.vr._prices import Prices
 from edgeplace.vr._proposals import propose
 from edgeplace.vr._state import CLOUD, OPEN, WORK, Proposal, Rules, State, World
@@ -54,7 +55,7 @@ def _settle(world: World, rules: Rules, prices: Prices, state: State, change: Pr
             state.game_value[game] = game_value(world, state, change, game)
 
 
-@step
+@inlined
 def _judge(
     world: World,
     rules: Rules,
@@ -89,7 +90,7 @@ def _judge(
     return 0.0
 
 
-@step
+@inlined
 def _load_gain(world: World, rules: Rules, state: State, change: Proposal, count: int) -> float:
     """What the change does to the servers that it touches."""
     for index in range(count):
@@ -112,7 +113,7 @@ def _load_gain(world: World, rules: Rules, state: State, change: Proposal, count
     return float(gain - rules.server_cost * (opened - state.tally[OPEN]))
 
 
-@step
+@inlined
 def _games_gain(world: World, prices: Prices, state: State, change: Proposal, count: int) -> float:
     """Scores the games that are not priced, with the change briefly in place."""
     gain = 0.0
@@ -130,7 +131,7 @@ def _games_gain(world: World, prices: Prices, state: State, change: Proposal, co
     return gain
 
 
-@step
+@inlined
 def _exchange(state: State, change: Proposal, count: int) -> None:
     for index in range(count):
         user = change.user[index]
@@ -138,7 +139,7 @@ def _exchange(state: State, change: Proposal, count: int) -> None:
         state.level[user], change.level[index] = change.level[index], state.level[user]
 
 
-@step
+@inlined
 def _enter(world: World, state: State, user: int) -> None:
     server = state.server[user]
     if state.guests[server] == 0:
@@ -152,7 +153,7 @@ def _enter(world: World, state: State, user: int) -> None:
     state.used[server] += world.cost[state.level[user]]
 
 
-@step
+@inlined
 def _leave(world: World, state: State, user: int) -> None:
     server, before, after = state.server[user], state.preceding[user], state.following[user]
     state.following[before], state.preceding[after] = after, before

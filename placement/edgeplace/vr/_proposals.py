@@ -1,11 +1,12 @@
 """Random changes for the annealer to judge."""
 
 from edgeplace._shared.compiled import Stream, below, step, uniform
+from edgeplace._shared.inlined import inlined
 from edgeplace.vr._fleet import CUT_OFF
 from edgeplace.vr._state import CLOUD, OPEN, Groups, Proposal, Rules, State, World
 
 
-@step
+@inlined
 def propose(world: World, rules: Rules, state: State, change: Proposal, random: Stream) -> int:
     """Fills `change`, and returns how many users it concerns."""
     user = below(random, len(state.server))
@@ -42,7 +43,7 @@ def propose(world: World, rules: Rules, state: State, change: Proposal, random: 
     return 3
 
 
-@step
+@inlined
 def _refuge(world: World, rules: Rules, user: int, vacated: int, random: Stream) -> int:
     """Where a user goes to make room: mostly to the seat that has just been left."""
     kind = uniform(random)
@@ -53,7 +54,7 @@ def _refuge(world: World, rules: Rules, user: int, vacated: int, random: Stream)
     return vacated
 
 
-@step
+@inlined
 def _destination(world: World, rules: Rules, state: State, user: int, random: Stream) -> int:
     kind = uniform(random)
     if kind < 0.03:
@@ -68,7 +69,7 @@ def _destination(world: World, rules: Rules, state: State, user: int, random: St
     return _any(rules.reach, user, random)
 
 
-@step
+@inlined
 def _offer(
     world: World, state: State, change: Proposal, index: int, user: int, server: int, random: Stream
 ) -> None:
@@ -125,21 +126,21 @@ def _filled(world: World, state: State, change: Proposal, count: int, there: int
     return count
 
 
-@step
+@inlined
 def _usable(world: World, rules: Rules, user: int, server: int) -> bool:
     return bool(
         server == CLOUD or (rules.available[server] and world.delay[user, server] < CUT_OFF)
     )
 
 
-@step
+@inlined
 def _any(groups: Groups, group: int, random: Stream) -> int:
     """A random item of a group, or -1."""
     start, size = groups.start[group], groups.start[group + 1] - groups.start[group]
     return int(groups.items[start + below(random, size)]) if size else -1
 
 
-@step
+@inlined
 def _next_guest(state: State, server: int) -> int:
     guest = state.first[server] = state.following[state.first[server]]
     return int(guest)

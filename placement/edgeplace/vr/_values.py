@@ -3,6 +3,7 @@
 import math
 
 from edgeplace._shared.compiled import step
+from edgeplace._shared.inlined import inlined
 from edgeplace.vr._fleet import CUT_OFF
 from edgeplace.vr._prices import FAR, LONGEST, NEAR, SCORE, SHORTEST, Prices
 from edgeplace.vr._state import CLOUD, WORK, Proposal, Rules, State, World
@@ -10,7 +11,7 @@ from edgeplace.vr._state import CLOUD, WORK, Proposal, Rules, State, World
 FORBIDDEN = 1e100
 
 
-@step
+@inlined
 def seat_value(
     world: World, rules: Rules, prices: Prices, user: int, server: int, level: int
 ) -> float:
@@ -70,7 +71,7 @@ def game_value(world: World, state: State, scratch: Proposal, game: int) -> floa
     return value
 
 
-@step
+@inlined
 def load_cost(world: World, rules: Rules, server: int, used: float, more: float) -> float:
     """What more load adds to the augmented Lagrangian of a server's capacity."""
     over = used - world.room[server]
@@ -82,7 +83,7 @@ def load_cost(world: World, rules: Rules, server: int, used: float, more: float)
     return float(fine + (after * after - before * before) / (2 * rules.stiffness))
 
 
-@step
+@inlined
 def _qoe(world: World, inconsistency: float, level: int) -> float:
     return world.top / (1 + math.exp(world.slope * inconsistency / (level + 1) - world.offset))
 

@@ -1,0 +1,17 @@
+"""A compilation setting for the innermost steps of a search."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def inlined(function: _Function) -> _Function:
+    """As `compiled.step`, but merged into its callers.
+
+    A call copies every field of each named tuple that it passes, which can cost more than the step.
+    """
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_Function, numba.njit(error_model="numpy", forceinline=True, **options)(function))
