@@ -51,7 +51,7 @@ class ImaginedCluster:
             return False
         batch = cycle.take(state, dict.fromkeys([*state.agenda.due, *state.lasting_due()]), now)
         for outcome in cycle.commit(state, batch, plan(batch.snapshot, batch.subjects)):
-            self._carry_out(outcome, now)
+            self.carry_out(outcome, now)
             state.agenda.release(outcome.key)
             self.outcomes.append(outcome)
         self.solves += batch.snapshot.solves
@@ -66,7 +66,7 @@ class ImaginedCluster:
             pod = replace(pod, phase="Running", ready=True, started=True, imagined=False)
         self.state.book.put(pod)
 
-    def _carry_out(self, outcome: Outcome, now: float) -> None:
+    def carry_out(self, outcome: Outcome, now: float) -> None:
         state, key = self.state, outcome.key
         for whose in outcome.statuses:
             state.status_stored(state.workloads[whose], 0)

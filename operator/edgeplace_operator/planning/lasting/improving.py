@@ -6,12 +6,13 @@ from typing import NamedTuple
 from edgeplace_operator.cluster.times import parse_time
 from edgeplace_operator.planning.actions import Event
 from edgeplace_operator.planning.lasting.keeper import Keeper
-from edgeplace_operator.planning.lasting.mending import MEND
 from edgeplace_operator.planning.lasting.model import Proposal, Scope, Slot
 from edgeplace_operator.planning.lasting.roster import IDLE
 from edgeplace_operator.planning.statuses import Condition
 
 _GAIN = "Gain"
+_IN_STEPS = (_GAIN, "MakeRoom")
+"""For any other reason, each step is planned afresh: the reason may have gone."""
 _LEAST_GAIN = 1e-9
 _REST_AFTER_SOLVING = 10
 """Looking for gain takes at most a tenth of the planner's time for any one workload."""
@@ -44,7 +45,7 @@ def _go_on(keeper: Keeper) -> bool:
     target = keeper.target
     if target is None or target.proposal.slots == keeper.mover.future:
         return False
-    possible = target.reason != MEND and keeper.is_possible(target.proposal)
+    possible = target.reason in _IN_STEPS and keeper.is_possible(target.proposal)
     if not possible or (target.reason == _GAIN and _gain(keeper, target.proposal) < 0):
         keeper.target = None
         return False

@@ -99,6 +99,8 @@ class Keeper:
             memo.refused = None  # It no longer wants the pod that was refused.
         if memo.refused:
             self.settled = Condition(False, POD_REFUSED, memo.refused.message)
+        if self.acted and not self.outcome.actions:  # No pod's change will call for the next plan.
+            self.outcome.wake(self.snapshot.now)
         self.outcome.moves = roster.weight + mover.weight
         # A pod that the API server refused last time is no reason for hope.
         future = roster.future if memo.refused else mover.future
@@ -180,11 +182,11 @@ class Keeper:
     def _note_unheard(self) -> None:
         """Clients that were served until their latency became unknown, as when reports go stale.
 
-        One that was never heard of may be a typing error, and must not hold up the others.
+        One that was never heard of may be a typing error, and must not hold up the others. After
+        a restart the two cannot be told apart, unless nobody at all is served.
         """
-        outlook, before = self.outlook, self.notes.pop("unheard", frozenset())
+        outlook, before = self.outlook, self.notes.get("unheard")
         unknown = self.model.unheard(outlook) if outlook.short else frozenset()
-        if outlook.served or not self.roster.members:
-            unknown &= before | self.model.clients_told()
-        if unknown:
-            self.notes["unheard"] = unknown
+        if before is not None or outlook.served or not self.roster.members:
+            unknown &= self.model.clients_told().union(before or ())
+        self.notes["unheard"] = unknown

@@ -4,7 +4,8 @@ from edgeplace_operator.planning.actions import Event
 from edgeplace_operator.planning.lasting.keeper import Keeper
 from edgeplace_operator.planning.lasting.model import Proposal, Scope
 
-MEND = "Mend"
+_MEND = "Mend"
+_ROUNDING = 1e-9
 
 
 def mend(keeper: Keeper) -> None:
@@ -48,11 +49,13 @@ def _serves_more(keeper: Keeper, proposal: Proposal | None) -> bool:
 
 
 def _serve(keeper: Keeper, proposal: Proposal) -> None:
-    move = keeper.roster.move
-    if move is None or keeper.mover.future <= proposal.slots:
+    move, current, seat = keeper.roster.move, keeper.mover.future, keeper.model.seat
+    taken = set(map(seat, keeper.roster.members))
+    only_adds = current <= proposal.slots and taken.isdisjoint(map(seat, proposal.slots - current))
+    if move is None or only_adds:
         if keeper.is_possible(proposal):
             _start(keeper, proposal, keeper.model.shortfall(keeper.outlook).words)
-    elif move.reason != MEND:  # One move at a time, and this one matters more.
+    elif move.reason != _MEND:  # One move at a time, and this one matters more.
         keeper.give_up("clients that are left out come first")
         keeper.acted = True
 
@@ -60,11 +63,13 @@ def _serve(keeper: Keeper, proposal: Proposal) -> None:
 def _replace_losses(keeper: Keeper) -> None:
     """Everyone is served by what is left, but perhaps from much farther away."""
     model, current = keeper.model, keeper.mover.future
+    if keeper.roster.move:
+        return
     if current and not keeper.was_tried("losses"):
         proposal = model.extend(Scope(current, layout=keeper.layout))
         adds = proposal and proposal.slots > current and keeper.is_possible(proposal)
-        if proposal and adds and (gain := model.gain(current, proposal)) > 0:
-            _start(keeper, proposal, f"a pod is gone, and a new one saves {gain:.1%}")
+        if proposal and adds and model.gain(current, proposal) > -_ROUNDING:
+            _start(keeper, proposal, "a pod is gone")
         else:
             keeper.note_tried("losses")
     if not keeper.roster.is_departing:  # Otherwise its room is still to come.
@@ -72,7 +77,7 @@ def _replace_losses(keeper: Keeper) -> None:
 
 
 def _start(keeper: Keeper, proposal: Proposal, why: str) -> None:
-    current, target = keeper.mover.future, keeper.aim(proposal, MEND, why)
+    current, target = keeper.mover.future, keeper.aim(proposal, _MEND, why)
     if keeper.notes.pop("bereft", False) or not current <= proposal.slots:
         keeper.mover.step(target, urgent=True)
         return

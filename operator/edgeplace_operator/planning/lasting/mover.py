@@ -127,7 +127,7 @@ class Mover:
             if nodes
         ]
         self._outcome.moved = target.reason
-        change = ", ".join(changes) or "giving users other servers"
+        change = ", ".join(changes) or "reseating its users"
         self._outcome.events.append(Event("Moving", f"{target.reason}: {target.why}; {change}"))
 
 

@@ -47,6 +47,7 @@ class RendererModel(Model):
         ]
         self._limit = np.array([lenient(bound) for bound in self._bounds])
         self._load = np.array([point.load for point in points])
+        self._most_load = unlimited(spec.max_load_per_replica)
         self._host_cost = spec.replica_cost * self.table.cost
         self._told = {
             served.get("name"): replica.get("node")
@@ -99,7 +100,7 @@ class RendererModel(Model):
         point = self._spec.demand[left_out[0]]
         clients = Clients("demand point", [point.name], [point], self._bounds[left_out[0]])
         words = f"{len(left_out)} of {len(self._load)} demand points unserved"
-        heavy = point.load > unlimited(self._spec.max_load_per_replica)
+        heavy = point.load > self._most_load
         otherwise = "where its load is over maxLoadPerReplica" if heavy else "passed over"
         return Shortfall(words, clients, Slot(""), otherwise)
 
@@ -143,9 +144,12 @@ class RendererModel(Model):
             return np.where(stays, told, -1)
         # Until its new replica is ready, a point stays with the old one, even over its bound.
         coming = self.route(view.future, view.layout).result.placement.assignment >= 0
-        bridged = (best < 0) & coming & stays
-        bridged[bridged] = np.isfinite(self._rtt[bridged, told[bridged]])
-        return np.where(bridged, told, best)
+        assignment: Ints = best.copy()
+        for row in np.flatnonzero((best < 0) & coming & stays):
+            load = self._load[assignment == told[row]].sum() + self._load[row]
+            if np.isfinite(self._rtt[row, told[row]]) and load <= self._most_load:
+                assignment[row] = told[row]
+        return assignment
 
     def _is_as_good(self, assignment: Ints, routing: Routing) -> bool:
         """Near enough, and with a use for the same replicas."""
@@ -185,6 +189,6 @@ class RendererModel(Model):
             load=self._load,
             host_cost=self._host_cost,
             max_latency=self._limit,
-            max_load=unlimited(self._spec.max_load_per_replica),
+            max_load=self._most_load,
             **options,
         )
