@@ -8,7 +8,7 @@ from typing import Self
 from sandbox.client import Api, Body
 from sandbox.watching import Watch
 
-_PATIENCE = 1800.0
+_PATIENCE = 900.0
 
 
 class Stopwatch:

@@ -9,7 +9,7 @@ from sandbox.nodes import node
 
 _NODES_PER_SITE = 5
 _PLAYERS = 4
-_BOUND_MS = 40
+_BOUND_MS = 80
 _CORNERS = np.array([[36.0, -9.0], [60.0, 30.0]])
 
 

@@ -19,6 +19,7 @@ Flags = NDArray[np.bool_]
 
 HOST_PORTS = "host ports"
 _PROTOCOLS = ("UDP", "TCP")
+_OPEN = int(Verdict.OPEN)  # numpy is slow to compare with an enum.
 _MOST = 2**53
 """Amounts above this would not be exact as floats. No node has that much of anything."""
 
@@ -42,7 +43,10 @@ class NodeTable:
         return self.nodes[self.index[name]] if name in self.index else None
 
     def open_to(self, rules: NodeRules) -> Flags:
-        return np.asarray(self.verdicts(rules) == Verdict.OPEN)
+        return np.asarray(self.verdicts(rules) == _OPEN)
+
+    def is_open(self, index: int, rules: NodeRules) -> bool:
+        return bool(self.verdicts(rules).item(index) == _OPEN)
 
 
 def demand_of(needs: Needs) -> dict[str, int]:
@@ -105,6 +109,21 @@ class Capacity:
         for name, column in self.passing.items():
             column[index] = min(held[name], _MOST)
 
+    def count_in(self, index: int, needs: Needs, *, passing: bool) -> None:
+        """Leaves the row as `recount` would, with one more tenant."""
+        offered = self.table.nodes[index].allocatable
+        for name, amount in needs.requests.items():
+            if name in offered:
+                self.free[name][index] = max(-_MOST, int(self.free[name][index]) - amount)
+        if needs.host_ports:
+            self._set_ports(index, self.ports[index] | needs.host_ports)
+        if passing:
+            ports = ((_range_of(port.protocol), 1) for port in needs.host_ports)
+            for name, amount in (*needs.requests.items(), *ports):
+                if name not in self.passing:
+                    self.passing[name] = np.zeros(len(self.table))
+                self.passing[name][index] = min(int(self.passing[name][index]) + amount, _MOST)
+
     def take(self, index: int, needs: Needs) -> None:
         for name, amount in demand_of(needs).items():
             self.column(name)[index] -= amount
@@ -132,9 +151,9 @@ class Capacity:
 
     def room_for(self, needs: Needs) -> Flags:
         room = np.ones(len(self.table), dtype=np.bool_)
-        for short in self.shortages(needs).values():
-            room &= ~short
-        return room
+        for name, amount in demand_of(needs).items():
+            room &= self.column(name) >= amount
+        return room & ~self.clashes(needs) if needs.host_ports else room
 
     def shortfall(self, needs: Needs) -> Floats:
         """The largest share of a request that each node lacks; `inf` if waiting cannot help."""
@@ -148,7 +167,7 @@ class Capacity:
     def accepts(self, index: int, needs: Needs) -> bool:
         """Whether one node has the room, and no rule forbids it."""
         return (
-            self.table.verdicts(needs.rules)[index] == Verdict.OPEN
+            self.table.is_open(index, needs.rules)
             and all(self.column(name)[index] >= n for name, n in demand_of(needs).items())
             and not _clash(needs.host_ports, self.ports[index])
         )

@@ -9,7 +9,6 @@ from edgeplace_operator.cluster.capacity import Capacity, NodeTable
 from edgeplace_operator.cluster.needs import Needs
 from edgeplace_operator.cluster.nodes import Node
 from edgeplace_operator.cluster.pods import Key, Pod
-from edgeplace_operator.cluster.rules import Verdict
 
 
 class Ledger:
@@ -40,16 +39,20 @@ class Ledger:
         if place:
             self._places[pod.key] = place
             self._tenants[place][pod.key] = pod
-            self._outdated.add(place)
             if pod.anti_affinities:
                 self.repelling[pod.key] = pod
             if pod.role and pod.role.bandwidth:
                 self.reserving[pod.key] = pod
-        if before and (before.place != place or _has_shrunk(before.needs, pod.needs)):
-            self.departures.append(before)
+        if before is None:
+            self._count_in(place, pod)
+        elif before.place != place or _footprint(before) != _footprint(pod):
+            self._outdated.update(filter(None, (before.place, place)))
+            if before.place != place or _has_shrunk(before.needs, pod.needs):
+                self.departures.append(before)
 
     def drop_pod(self, key: Key) -> None:
         if before := self._remove(key):
+            self._outdated.add(before.place or "")
             self.departures.append(before)
 
     def still_fits(self, pod: Pod) -> bool:
@@ -58,11 +61,11 @@ class Ledger:
         index = capacity.table.index.get(pod.place or "")
         if index is None or pod.needs.foreign_rule:
             return False
-        others = (other for other in self.tenants(pod.place or "") if other.key != pod.key)
-        taken = (port for other in others for port in other.needs.host_ports)
+        others = self.tenants(pod.place or "") if pod.needs.host_ports else ()
+        taken = (p for other in others if other.key != pod.key for p in other.needs.host_ports)
         offered = capacity.table.nodes[index].allocatable
         return (
-            capacity.table.verdicts(pod.needs.rules)[index] == Verdict.OPEN
+            capacity.table.is_open(index, pod.needs.rules)
             and all(n in offered and capacity.free[n][index] >= 0 for n in pod.needs.requests)
             and not any(port.clashes(own) for port in taken for own in pod.needs.host_ports)
         )
@@ -75,13 +78,21 @@ class Ledger:
         if self._capacity is None:
             self._capacity = Capacity.empty(NodeTable(self.nodes.values()))
             self._outdated = set(self.nodes)
-        for name in self._outdated & self.nodes.keys():
+        for name in filter(self.nodes.__contains__, self._outdated):
             index, tenants = self._capacity.table.index[name], self.tenants(name)
-            matches = (p.needs for p in tenants if p.role and p.role.owner.kind == "GameSession")
+            matches = (pod.needs for pod in tenants if _is_match(pod))
             self._capacity.recount(index, (pod.needs for pod in tenants), matches)
-            self._capacity.in_use[index] = any(pod.role or pod.ours_to_bind for pod in tenants)
+            self._capacity.in_use[index] = any(map(_is_ours, tenants))
         self._outdated.clear()
         return self._capacity
+
+    def _count_in(self, place: str | None, pod: Pod) -> None:
+        """Cheaper than counting the row again, which a burst would do for every pod."""
+        capacity = self._capacity
+        if capacity and place in capacity.table.index:
+            index = capacity.table.index[place]
+            capacity.count_in(index, pod.needs, passing=_is_match(pod))
+            capacity.in_use[index] |= _is_ours(pod)
 
     def _remove(self, key: Key) -> Pod | None:
         place = self._places.pop(key, None)
@@ -89,11 +100,22 @@ class Ledger:
             return None
         self.repelling.pop(key, None)
         self.reserving.pop(key, None)
-        self._outdated.add(place)
         pod = self._tenants[place].pop(key)
         if not self._tenants[place]:
             del self._tenants[place]
         return pod
+
+
+def _is_match(pod: Pod) -> bool:
+    return pod.role is not None and pod.role.owner.kind == "GameSession"
+
+
+def _is_ours(pod: Pod) -> bool:
+    return pod.role is not None or pod.ours_to_bind
+
+
+def _footprint(pod: Pod) -> tuple[object, ...]:
+    return pod.needs.requests, pod.needs.host_ports, _is_match(pod), _is_ours(pod)
 
 
 def _has_shrunk(before: Needs, after: Needs) -> bool:

@@ -75,8 +75,10 @@ class Request:
     priority: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Pod:
+    """Never changed once made. It is not frozen, as that makes building one three times slower."""
+
     key: Key
     uid: str
     version: str

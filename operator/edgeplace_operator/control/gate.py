@@ -16,6 +16,7 @@ _Reply = TypeVar("_Reply")
 _AT_ONCE = 32
 _TRIES = 6
 _LONGEST_PAUSE = 5.0
+_LULL = 0.05
 
 
 class Urgency(Enum):
@@ -37,6 +38,12 @@ class Gate:
         self._free = _AT_ONCE
         self._queue: list[tuple[float, int, asyncio.Future[None]]] = []
         self._order = itertools.count()
+        self._placed_at = -_LULL
+
+    async def lull(self, until: float) -> None:
+        """Waits for a moment in which nothing is being placed, at most to `until`."""
+        while (rest := min(self._placed_at + _LULL, until) - time.monotonic()) > 0:
+            await asyncio.sleep(rest)
 
     async def send(self, urgency: Urgency, request: Callable[[], Awaitable[_Reply]]) -> _Reply:
         """Repeats after a passing error, so the request must be safe to repeat.
@@ -48,6 +55,8 @@ class Gate:
             try:
                 if not self._may_write():
                     raise Deposed
+                if urgency.value <= 0:
+                    self._placed_at = time.monotonic()
                 return await request()
             except ApiError as error:
                 if not error.passing or (error.status and attempt >= _TRIES):

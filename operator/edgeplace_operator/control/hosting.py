@@ -11,6 +11,7 @@ from typing import Any, cast
 
 import aiohttp
 import kopf
+import uvloop
 
 from edgeplace_operator.control.options import Options
 from edgeplace_operator.control.replica import Replica
@@ -22,7 +23,7 @@ _log = logging.getLogger(__name__)
 def run_operator(credentials: Credentials, options: Options) -> int:
     """Returns the exit code: 0 after SIGTERM or SIGINT."""
     sys.setswitchinterval(0.001)  # The event loop must not wait long for a planning thread.
-    return asyncio.run(_host(credentials, options))
+    return uvloop.run(_host(credentials, options))
 
 
 async def _host(credentials: Credentials, options: Options) -> int:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 import uuid
+from collections import OrderedDict
 from contextlib import suppress
 
 from edgeplace_operator.api.errors import printable
@@ -20,6 +21,8 @@ from edgeplace_operator.planning.state import State
 _log = logging.getLogger(__name__)
 
 _REWORDING_DELAY = 2.0
+_DEFERRAL = 5.0
+"""How long a write that no client waits for gives way to a burst of placements."""
 _MOST_EVENTS = 10_000
 _AFTER_A_REFUSAL = (1.0, 60.0)
 
@@ -32,13 +35,18 @@ class Reporter:
         self._tasks = tasks
         self._writing: set[Key] = set()
         self._rewording: set[Key] = set()
+        self._deferred: OrderedDict[Key, float] = OrderedDict()
         self._remarks = asyncio.Semaphore(2)
         self._events = 0
 
     def publish(self, key: Key) -> None:
         """Writes the workload's latest status. Those that it overtakes are never written."""
         workload = self._state.workloads[key]
-        if _without_messages(workload.status) != _without_messages(workload.stored):
+        if key.kind == "GameSession" and _is_just_placed(workload.status, workload.stored):
+            if not self._deferred:
+                self._tasks.create_task(self._catch_up())
+            self._deferred.setdefault(key, time.monotonic() + _DEFERRAL)
+        elif _without_messages(workload.status) != _without_messages(workload.stored):
             self._start_writing(key)
         elif key not in self._rewording:
             self._rewording.add(key)
@@ -47,13 +55,22 @@ class Reporter:
     def record(self, key: Key, uid: str, event: Event) -> None:
         if self._events < _MOST_EVENTS:
             self._events += 1
-            self._tasks.create_task(self._create(key.namespace, _event_body(key, uid, event)))
+            self._tasks.create_task(self._create(key, uid, event))
 
     def _start_writing(self, key: Key) -> asyncio.Task[None] | None:
         if key in self._writing:
             return None
         self._writing.add(key)
         return self._tasks.create_task(self._write(key))
+
+    async def _catch_up(self) -> None:
+        """In a burst, most pods run before this gets to them, which saves a write for each."""
+        while self._deferred:
+            key, until = next(iter(self._deferred.items()))
+            await self._gate.lull(until)
+            del self._deferred[key]
+            if key in self._state.unwritten:
+                self._start_writing(key)
 
     async def _reword(self, key: Key) -> None:
         """The counts in a reason change with every pod, for everything that waits."""
@@ -90,9 +107,11 @@ class Reporter:
         )
         self._state.status_stored(workload, int(reply["metadata"]["resourceVersion"]))
 
-    async def _create(self, namespace: str, body: Body) -> None:
-        path = paths.EVENTS.path(namespace)
+    async def _create(self, key: Key, uid: str, event: Event) -> None:
+        at, until = time.time(), time.monotonic() + _DEFERRAL
         async with self._remarks:
+            await self._gate.lull(until)
+            path, body = paths.EVENTS.path(key.namespace), _event_body(key, uid, event, at)
             with suppress(ApiError):  # It exists, or its namespace is going.
                 await self._gate.send(
                     Urgency.REMARK,
@@ -101,15 +120,19 @@ class Reporter:
         self._events -= 1
 
 
+def _is_just_placed(status: Body, stored: Body) -> bool:
+    return status.get("phase") == "Placed" and "address" not in stored
+
+
 def _without_messages(status: Body) -> Body:
     conditions = [entry | {"message": ""} for entry in status.get("conditions") or ()]
     return status | {"conditions": conditions}
 
 
-def _event_body(key: Key, uid: str, event: Event) -> Body:
+def _event_body(key: Key, uid: str, event: Event, at: float) -> Body:
     # An Event that is given once has one name, which holds across restarts.
     suffix = digest(f"{uid} {event.reason}".encode(), 16) if event.once else uuid.uuid4().hex[:16]
-    now = format_time(time.time())
+    now = format_time(at)
     about = {"apiVersion": "v1" if key.kind == "Pod" else API_VERSION, "uid": uid} | key._asdict()
     return {
         "metadata": {"name": f"{key.name[:200].rstrip('.-')}.{suffix}"},

@@ -16,6 +16,7 @@ Ints = NDArray[np.int64]
 
 _NOWHERE = (math.nan, math.nan)
 _ROUNDING_MS = 1e-9
+_ESTIMATED_OR_UNKNOWN = np.array([Source.ESTIMATED, Source.UNKNOWN], dtype=np.int8)
 _SERIALS = itertools.count()
 
 
@@ -37,6 +38,7 @@ class Geography:
         self._place_of = np.array([distinct[place] for place in places], dtype=np.int64)
         self._centre_of = np.array([distinct[place] for place in centres], dtype=np.int64)
         self._coverage = np.array([site.coverage_km for site in sites])
+        self._is_limited = bool(np.isfinite(self._coverage).any())
         self._from_site = lru_cache(maxsize=None)(self._reach_of_site)
         self._path = lru_cache(maxsize=2**16)(network.topology.path)
 
@@ -87,9 +89,11 @@ class Geography:
 
     def _estimate(self, locations: list[tuple[float, float]]) -> Reach:
         km = great_circle_km(np.array(locations)[:, None], self._places)
-        rtt = self.network.geo.estimate(km)[:, self._place_of]
-        source = np.where(np.isinf(rtt), Source.UNKNOWN, Source.ESTIMATED).astype(np.int8)
-        rtt[km[:, self._centre_of] > self._coverage] = np.inf
+        rtt = self.network.geo.estimate(km)
+        source = _ESTIMATED_OR_UNKNOWN[np.isinf(rtt).view(np.int8)].take(self._place_of, axis=1)
+        rtt = rtt.take(self._place_of, axis=1)
+        if self._is_limited:
+            rtt[km[:, self._centre_of] > self._coverage] = np.inf
         return Reach(rtt, source)
 
 
