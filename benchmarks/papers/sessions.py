@@ -3,14 +3,11 @@
 import itertools
 import math
 import statistics
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from benchmarks.papers.harness import Context, footprint, timed
 from benchmarks.papers.sessions_instances import (
@@ -19,6 +16,8 @@ from benchmarks.papers.sessions_instances import (
     paper_instance,
     ported_instance,
 )
+from benchmarks.papers.sessions_race import race
+from edgeplace._shared.warm_up import warm_up
 from edgeplace.sessions import ALGORITHMS, Problem, Result, check, solve
 
 _PLAYERS = (1, 2, 10, 50)
@@ -37,10 +36,11 @@ _EXACT_SECONDS = 15
 _RACE = 10
 """HiGHS gets at least this many times `auto`'s time to reach the target."""
 _FIRST_SEED = 100
+_OTHER_SEEDS = 6
 
 
 class Reference(NamedTuple):
-    """What `exact` found and proved."""
+    """The best placement known, and what is proved."""
 
     placed: int
     delay: float
@@ -53,7 +53,7 @@ def paper(context: Context) -> None:
     """Scenario 1: sessions of more and more players, on 32 nodes at 80% load."""
     nodes, seeds = (4, 1) if context.quick else (32, 20)
     names = [name for name in ALGORITHMS if name != "exact"]
-    solve(paper_instance(0, 2, 0.97, nodes=8))
+    warm_up("sessions")
     rows: list[list[object]] = []
     dropped: dict[str, list[float]] = {name: [] for name in [*names, "bound"]}
     delay: dict[str, list[float]] = {name: [] for name in dropped}
@@ -89,7 +89,7 @@ def paper(context: Context) -> None:
 def targets(context: Context) -> None:
     """Scenarios 1, 4 and 5 against `exact`, and a race with HiGHS on the paper's program."""
     nodes, loads = (4, (0.2,)) if context.quick else (32, (0.8, 0.9, 0.97))
-    solve(paper_instance(0, 2, 0.97, nodes=8))
+    warm_up("sessions")
     rows: list[list[object]] = []
     behind = gap = 0
     for players, mixed, load in itertools.product(_PLAYERS, (False, True), loads):
@@ -97,21 +97,22 @@ def targets(context: Context) -> None:
         best, published = _reference(context, problem), _verified(problem, "map-mind")[0]
         ours, seconds = _verified(problem, "auto")
         behind, gap = behind + best.placed - ours.placed, gap + best.placed - published.placed
+        least = max(best.lower_bound, ours.lower_bound or 0.0)
         enough = math.ceil(published.placed + 0.9 * (best.placed - published.placed))
         rows.append(
             [
                 *(players, "mixed" if mixed else "equal", load, len(problem.demand)),
                 *(published.placed, ours.placed, best.placed, best.placed_bound),
                 _excess(ours.delay, best.delay) if ours.placed == best.placed else None,
-                _excess(ours.delay, best.lower_bound) if ours.placed == best.placed else None,
+                _excess(ours.delay, least) if ours.placed == best.placed else None,
                 *("yes" if best.optimal else "no", 1000 * seconds),
                 _race(context, problem, enough, 1.01 * best.delay, seconds),
             ]
         )
-    header = ["players", "nodes", "load", "sessions", "map-mind", "auto", "exact", "bound"]
-    header += ["delay over exact %", "over its bound %", "proved", "auto ms", "HiGHS / auto"]
+    header = ["players", "nodes", "load", "sessions", "map-mind", "auto", "best known", "bound"]
+    header += ["delay over best %", "over bound %", "proved", "auto ms", "HiGHS / auto"]
     context.table("sessions-targets", header, rows)
-    print(f"auto closes {gap - behind} of the {gap} sessions that MAP-MIND is behind exact.\n")
+    print(f"auto closes {gap - behind} of the {gap} sessions that MAP-MIND is behind the best.\n")
     _other_shapes(context)
 
 
@@ -135,7 +136,7 @@ def scale(context: Context) -> None:
     ]
     context.table("sessions-scale", ["instance", "nodes", "seconds", "peak MB"], rows)
 
-    solve(_overloaded())
+    warm_up("sessions")
     rows, sites = [], 2 if context.quick else 100
     for sessions in (1, 10) if context.quick else (1, 10, 100, 1000):
         bursts = [_burst(seed, sessions, sites) for seed in range(9)]
@@ -212,45 +213,32 @@ def _arrays(problem: Problem) -> list[Any]:
 
 
 def _reference(context: Context, problem: Problem) -> Reference:
-    def compute() -> dict[str, Any]:
+    """The bounds of `exact`, and the best placement of it and of `auto` under other seeds."""
+
+    def exact() -> dict[str, Any]:
         # With every node in use, no time goes to the number of nodes, which the paper ignores.
         busy: dict[str, Any] = vars(problem) | {"in_use": True}
         result = solve(Problem(**busy), "exact", seed=1, time_limit=_EXACT_SECONDS)
         return {field: getattr(result, field) for field in Reference._fields}
 
-    name = f"sessions-exact-{_EXACT_SECONDS}s"
-    return Reference(**context.reference(name, _arrays(problem), compute))
+    def reseeded() -> dict[str, Any]:
+        result = solve(problem, seed=2)
+        for seed in range(3, 2 + _OTHER_SEEDS):
+            result = solve(problem, seed=seed, initial=result.placement)
+        return {"placed": result.placed, "delay": result.delay}
+
+    name, arrays = f"sessions-exact-{_EXACT_SECONDS}s", _arrays(problem)
+    best = Reference(**context.reference(name, arrays, exact))
+    if best.optimal:
+        return best
+    other = best._replace(**context.reference("sessions-reseeded", arrays, reseeded))
+    return min(best, other, key=lambda found: (-found.placed, found.delay))
 
 
 def _race(context: Context, problem: Problem, placed: int, delay: float, ours: float) -> str:
     """How many times as long as `auto` HiGHS needs to place as many at no more delay."""
-    limit = max(1.0, math.ceil(1.5 * _RACE * ours))
-    inputs = [*_arrays(problem), placed, delay]
-    run = context.reference(
-        "sessions-race", inputs, partial(_highs_to_target, problem, placed, delay, limit)
-    )
+    if context.quick:
+        return ""
+    inputs, limit = [*_arrays(problem), placed, delay], max(1.0, 1.5 * _RACE * ours)
+    run = context.reference("sessions-race", inputs, partial(race, problem, placed, delay, limit))
     return f"{'' if run['reached'] else 'over '}{run['seconds'] / ours:.0f}"
-
-
-def _highs_to_target(problem: Problem, placed: int, delay: float, limit: float) -> dict[str, Any]:
-    """Solves the paper's program (1) to (5), and stops as soon as it is good enough."""
-    assert problem.worst_delay is not None
-    session, node = np.nonzero(problem.worst_delay <= problem.max_delay[:, None])
-    (sessions, nodes), pair = problem.total_delay.shape, np.arange(len(session))
-    reward = problem.total_delay.max(axis=1).sum()
-    blocks = [sparse.csr_array((np.ones(len(pair)), (session, pair)), (sessions, len(pair)))]
-    for need in problem.demand.T:
-        blocks.append(sparse.csr_array((need[session], (node, pair)), (nodes, len(pair))))
-    most, target = np.r_[np.ones(sessions), problem.capacity.T.ravel()], delay - reward * placed
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unrecognized options")  # scipy hands them to HiGHS.
-        found, seconds = timed(
-            milp,
-            problem.total_delay[session, node] - reward,
-            constraints=LinearConstraint(sparse.vstack(blocks), ub=most),
-            integrality=1,
-            bounds=Bounds(0, 1),
-            options={"time_limit": limit, "mip_rel_gap": 0.0, "objective_target": target},
-        )
-    reached = "Target" in found.message or (found.fun is not None and found.fun <= target)
-    return {"reached": bool(reached), "seconds": seconds}

@@ -1,6 +1,7 @@
 """Rounds of annealing at a fixed number left out: first to lower that, and then the delay."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +23,12 @@ from edgeplace.sessions._prices import (
 from edgeplace.sessions._rows import rows_of
 from edgeplace.sessions._shortlists import shortlists
 
-_FIRST_WORK, _ALL_WORK = 4_000, 150_000
-"""For each session: in the first round, and in all rounds together."""
-_MOST_FIRST_WORK, _MOST_WORK = 2e7, 4e7
-_SMALL_SIZE = 3
-"""A problem that may be interpreted gets the work of this many sessions."""
 _GROWTH = 1.6
+"""Each round works this much longer than the one before."""
 _PATIENCE = 3
+_REHEAT = 3.0
+"""A fruitless round makes the next this much hotter, up to twice in a row."""
+_PROVED = 1e-9
 _CLOSE_ENOUGH = 0.004
 """The search ends once the cost is proved to be within this share of the least."""
 _PROGRESS = 0.001
@@ -43,8 +43,23 @@ def search(model: Model, start: Ints, seed: int, deadline: Deadline) -> Found:
     most = model.count - rounds.place_more()
     least = rounds.lower_cost()
     left_out, cost, _ = model.score(rounds.best)
-    proved = model.count - left_out == most and cost - least <= 1e-9 * abs(cost)
+    proved = model.count - left_out == most and cost - least <= _PROVED * abs(cost)
     return Found(rounds.best, most, least, proved)
+
+
+class _Effort(NamedTuple):
+    """In options looked at, of which a core does 50 to 100 million in a second."""
+
+    first: float
+    least: float
+    """To end any sooner takes a proof that the cost is close enough."""
+    most: float
+
+
+def _effort(sessions: int) -> _Effort:
+    if sessions <= SMALL:  # These may be interpreted, a hundred times more slowly.
+        return _Effort(12e3, 150e3, 450e3)
+    return _Effort(min(4e3 * sessions, 2e7), 2e6, min(150e3 * sessions, 4e7))
 
 
 class _Rounds:
@@ -56,9 +71,7 @@ class _Rounds:
         self._prices: dict[int, Prices] = {}
         self._blind = False
         """Whether `best` comes from a round that ignored delay, and so needs a polish."""
-        size = model.count if model.count > SMALL else _SMALL_SIZE
-        self._first_work = min(_FIRST_WORK * size, _MOST_FIRST_WORK)
-        self._budget, self._spent = min(_ALL_WORK * size, _MOST_WORK), 0.0
+        self._effort, self._spent = _effort(model.count), 0.0
 
     def place_more(self) -> int:
         """Aims at the bound, and bisects if that fails. Returns the bound on those left out."""
@@ -67,7 +80,7 @@ class _Rounds:
             return fewest
         counting = count_prices(self._model, self.best, self._random, self._deadline)
         target = failed = fewest = max(fewest, fewest_left_out(self._model, counting))
-        work, near_misses = self._first_work, [math.inf]
+        work, near_misses = self._effort.first, [math.inf]
         while self._left_out() > fewest and self._may_spend(0.6):
             # Delay can lead a walk away from the only packings that hold one more.
             blind = len(near_misses) % 2 == 0
@@ -85,55 +98,46 @@ class _Rounds:
 
     def lower_cost(self) -> float:
         """Ends when a round confirms the best cost, or several gain nothing. Returns a bound."""
-        model, work, fruitless, polish = self._model, self._first_work, 0, self._blind
+        model, work, fruitless, polish = self._model, self._effort.first, 0, self._blind
+        confirmed = False
         while True:
-            before = model.score(self.best)
-            least = self._least_cost(model.count - before.left_out, before.cost)
-            whole = before.cost + model.fixed
-            if before.cost - least <= (_CLOSE_ENOUGH if self._spent else 1e-9) * whole:
+            left_out, cost, _ = model.score(self.best)
+            least, whole = self._least_cost(model.count - left_out, cost), cost + model.fixed
+            close = cost - least <= (_CLOSE_ENOUGH if self._spent else _PROVED) * whole
+            settled = (confirmed or fruitless >= _PATIENCE) and self._spent >= self._effort.least
+            if close or settled or not self._may_spend(math.inf if self._blind else 1.0):
                 return least
-            if fruitless >= _PATIENCE or not self._may_spend(math.inf if self._blind else 1.0):
-                return least
-            prices = self._priced(before.left_out)
-            found, overload = self._round(prices, before.left_out, work, polish)
-            after = model.score(self.best)
-            if after.left_out < before.left_out or after.cost < before.cost - _PROGRESS * whole:
-                fruitless = 0
-            elif overload or polish or found > after.cost + _PROGRESS * whole:
-                fruitless += 1
-            else:
-                return least
-            # A packing can be so tight that no walk finds another.
-            polish = overload > 0
-            work *= _GROWTH
+            reheat = _REHEAT ** (fruitless % 3)
+            found, overload = self._round(self._priced(left_out), left_out, work, polish, reheat)
+            after, noise = model.score(self.best), _PROGRESS * whole
+            gained = after.left_out < left_out or after.cost < cost - noise
+            fruitless = 0 if gained else fruitless + 1
+            confirmed = not (gained or overload or polish) and found <= after.cost + noise
+            # A packing can be so tight that no fresh walk finds another.
+            polish, work = overload > 0, work * _GROWTH
 
     def _round(
-        self, prices: Prices, left_out: int, work: float, polish: bool = False
+        self, prices: Prices, left_out: int, work: float, polish: bool = False, reheat: float = 1.0
     ) -> tuple[float, float]:
         """Walks from the priced placement or, to polish, from the best.
 
         Returns the cost that it came to, and the overload that it could not get rid of.
         """
-        model, rows = self._model, rows_of(self._model, left_out)
         if self._deadline.passed():
             return math.inf, math.inf
+        model, rows = self._model, rows_of(self._model, left_out)
         rents = (prices.price * rows.unit)[:-1]
         rent = float(rents @ rents / rents.sum()) if rents.any() else self._scale
-        rent = rent if prices.weight else 1.0
-        work = min(work, max(self._budget - self._spent, self._first_work))
+        rent = reheat * (rent if prices.weight else 1.0)
         lists = shortlists(model, rows, prices, self.best, _BLUR * rent, self._random)
-        schedule = Schedule(_HOT * rent, _COLD * rent, rent, work)
-        start = prices.node_of
-        if polish:
-            start, schedule = (
-                self.best,
-                schedule._replace(hot=_WARM * rent, first_fine=_STRICT * rent),
-            )
+        work = min(work, max(self._effort.most - self._spent, self._effort.first))
+        start, hot, fine = (self.best, _WARM, _STRICT) if polish else (prices.node_of, _HOT, 1.0)
+        schedule = Schedule(hot * rent, _COLD * rent, fine * rent, work)
         found = anneal(lists, rows, prices.price, start, schedule, self._random, self._deadline)
         self._spent += found.work
-        packing = packed(model, found.node_of, self._smallest_first)
+
+        packing, before = packed(model, found.node_of, self._smallest_first), self._left_out()
         _greedy.fill(model, packing, self._smallest_first)
-        before = self._left_out()
         self.best = merged(model, self.best, packing.node_of)
         if polish or self._left_out() < before:
             self._blind = not prices.weight
@@ -157,4 +161,4 @@ class _Rounds:
         return int(np.count_nonzero(self.best == OUT))
 
     def _may_spend(self, share: float) -> bool:
-        return self._spent < share * self._budget and not self._deadline.passed()
+        return self._spent < share * self._effort.most and not self._deadline.passed()
