@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from functools import partial
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
@@ -106,7 +107,8 @@ def _online(walk: Sequence[Problem], algorithm: str, seed: int = 0) -> tuple[flo
     """The total cost when each slot starts from the last, and the mean seconds for a slot."""
     current, cost, seconds = walk[0].current, 0.0, 0.0
     for slot in walk:
-        problem = Problem(**vars(slot) | {"current": current})
+        fields: dict[str, Any] = vars(slot) | {"current": current}
+        problem = Problem(**fields)
         result, spent = timed(solve, problem, algorithm, seed=seed)
         _verify(problem, result)
         current, cost, seconds = result.placement, cost + result.cost, seconds + spent

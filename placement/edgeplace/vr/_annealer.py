@@ -98,7 +98,7 @@ class Annealer:
     def exactly(self, start: Placement, heats: Floats, work: int) -> Placement:
         """Anneals the true objective, and breaks its ties: more users, then fewer servers.
 
-        `heats` are shares of the highest QoE. The result is the best at the end of any of them.
+        `heats` are shares of the highest QoE.
         """
         state, scale = state_of(self._fleet, start), self._world.top
         tie = _TIE * scale

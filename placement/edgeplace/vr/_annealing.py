@@ -10,6 +10,9 @@ from edgeplace.vr._proposals import propose
 from edgeplace.vr._state import CLOUD, OPEN, WORK, Proposal, Rules, State, World
 from edgeplace.vr._values import FORBIDDEN, game_value, load_cost, seat_value
 
+_FEW = 100
+"""With more users, copying each new best placement costs too much: only a heat's last can count."""
+
 
 @kernel
 def anneal(
@@ -32,11 +35,11 @@ def anneal(
             state.tally[WORK] += 1 + count // 2
             if count:
                 gained += _judge(world, rules, prices, state, change, count, heat, random)
-        if gained > most:
-            most = gained
-            for user in range(len(state.server)):
-                state.best_server[user] = state.server[user]
-                state.best_level[user] = state.level[user]
+            if gained > most and (len(state.server) <= _FEW or state.tally[WORK] >= work):
+                most = gained
+                for user in range(len(state.server)):
+                    state.best_server[user] = state.server[user]
+                    state.best_level[user] = state.level[user]
 
 
 @step

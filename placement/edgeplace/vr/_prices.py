@@ -44,7 +44,8 @@ def priced(fleet: Fleet, placement: Placement, games: Ints, sharpness: float) ->
     game, server, level = row[fleet.game[users]], placement.server[users], placement.level[users]
 
     def by_cell(values: Floats) -> Floats:
-        return np.bincount(game * fleet.nodes + server, values, spread.size).reshape(spread.shape)
+        sums = np.bincount(game * fleet.nodes + server, values, spread.size)
+        return np.asarray(sums, dtype=np.float64).reshape(spread.shape)
 
     curve, qoe = fleet.problem.qoe, table[game, server, SCORE + level]
     slope = curve.steepness / curve.inconsistency_unit / (level + 1)

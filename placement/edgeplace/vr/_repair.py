@@ -21,7 +21,7 @@ def repaired(fleet: Fleet, placement: Placement) -> Seating:
     overbooked = np.flatnonzero(seating.free < 0)
     if len(overbooked):
         inconsistency = fleet.inconsistency(server)
-        for node in overbooked:
+        for node in overbooked.tolist():
             _thin_out(seating, node)
             make_room(seating, node, 0.0, inconsistency)
     return seating

@@ -76,7 +76,7 @@ class State(NamedTuple):
     tally: Ints
     best_server: Ints
     best_level: Ints
-    """[U] the placement at the end of the best stage of the last round."""
+    """[U] the best placement of the last round."""
 
     @property
     def placement(self) -> Placement:

@@ -22,7 +22,7 @@ def seat_value(
     value -= rules.base_rent * world.cost[level]
     row = prices.row[world.game[user]]
     if row < 0:
-        return value
+        return float(value)
     table, delay = prices.table, world.delay[user, server]
     shortest, longest = table[row, server, SHORTEST], table[row, server, LONGEST]
     if shortest <= delay <= longest:
@@ -30,7 +30,7 @@ def seat_value(
     else:
         value += _qoe(world, max(longest, delay) - min(shortest, delay), level)
     value -= _harm(table[row, server, FAR] + prices.sharpness * delay)
-    return value - _harm(table[row, server, NEAR] - prices.sharpness * delay)
+    return float(value - _harm(table[row, server, NEAR] - prices.sharpness * delay))
 
 
 @step
