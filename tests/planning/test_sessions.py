@@ -11,7 +11,7 @@ from tests.planning.world import World
 
 def with_nodes(*names, cpu):
     world = World()
-    world.watchers = [audit.capacity]
+    world.watchers, world.start_delay = [audit.capacity], 0
     world.nodes(*names, cpu=cpu)
     return world
 
