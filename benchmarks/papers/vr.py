@@ -1,6 +1,5 @@
 """VR: the experiments of the FQEA-H paper, the targets for `auto`, and its growth with size."""
 
-import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.papers.harness import Context, footprint, timed
+from benchmarks.papers.vr_bounds import bound_with_all_admitted, ceiling
 from benchmarks.papers.vr_instances import EUA, instance, read_stations
 from edgeplace._shared.arrays import Floats
 from edgeplace.vr import ALGORITHMS, Placement, Problem, Result, admit, check, solve
@@ -34,7 +34,7 @@ def paper(context: Context) -> None:
     means = {name: _measured(problems, name).mean(axis=0) for name in _COMPARED}
     lead = means["fqea-h"][_QOE] / max(means[name][_QOE] for name in _COMPARED[2:]) - 1
     rows: list[list[object]] = [[name, *mean] for name, mean in means.items()]
-    rows.append(["ceiling", *np.mean([_ceiling(each) for each in problems], axis=0), "", "", ""])
+    rows.append(["ceiling", *np.mean([ceiling(each) for each in problems], axis=0), "", "", ""])
     context.table("vr-paper", ["algorithm", *_MEASURES], rows)
     context.table(
         "vr-published",
@@ -44,8 +44,22 @@ def paper(context: Context) -> None:
             ["QoE above the best baseline (%)", "at least 13", 100 * lead],
         ],
     )
+    bounds = [
+        100 * (bound_with_all_admitted(each) / solve(each, "fqea-h").mean_qoe - 1)
+        for each in problems
+        if ceiling(each)[0] == 100
+    ]
+    header = ["instances whose demand fits", "mean bound on the gain (%)", "least", "highest"]
+    if bounds:
+        context.table(
+            "vr-bound", header, [[len(bounds), np.mean(bounds), min(bounds), max(bounds)]]
+        )
+    _sweep(context, stations)
+
+
+def _sweep(context: Context, stations: Floats | None) -> None:
     sweeps = {"users": (30, 40)} if context.quick else _SWEEPS
-    rows = []
+    rows: list[list[object]] = []
     with context.figure("vr-paper", panels=len(sweeps)) as panels:
         for panel, (field, values) in zip(panels, sweeps.items(), strict=True):
             sets = [_problems(context, stations, range(2), **{field: value}) for value in values]
@@ -134,14 +148,6 @@ def _verified(problem: Problem, result: Result) -> Placement:
     if broken := check(problem, result.placement):
         raise RuntimeError(f"{result.algorithm} broke a constraint: {broken[0]}")
     return result.placement
-
-
-def _ceiling(problem: Problem) -> tuple[float, float]:
-    """Admission and QoE if the largest servers were one, and no view were ever inconsistent."""
-    room = np.sort(problem.capacity)[-problem.max_servers :].sum()
-    share = float(np.mean(np.sort(problem.level_cost[problem.min_level]).cumsum() <= room))
-    curve = problem.qoe
-    return 100 * share, share * curve.max / (1 + math.exp(-curve.steepness * curve.midpoint))
 
 
 def _arrival(problem: Problem) -> float:

@@ -1,6 +1,7 @@
 """Anneals one fleet: with elastic capacity and priced games, or on the true problem."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from edgeplace.vr._state import Rules, State, groups, proposal_of, state_of, wor
 
 _SMALL_GAME = 16
 """A game of up to this many users is always scored exactly."""
-_ROUNDS = 200
+_FEW_ROUNDS, _ROUNDS = 6, 200
 _WORK_PER_USER = 3_000
 _HEAT = (0.015, 0.0015)
 _SHARPNESS = (14.0, 60.0)
@@ -38,11 +39,12 @@ class Annealer:
         self._fleet, self._deadline = fleet, deadline
         self._world, self._change = world_of(fleet), proposal_of(fleet)
         self._random = stream(seed)
+        self.hurried = False
         self._large = np.flatnonzero(np.bincount(fleet.game) > _SMALL_GAME)
         self._usable = self._world.delay < CUT_OFF
         if fleet.problem.keep.sum() == fleet.budget:
             self._usable &= fleet.problem.keep
-        self._rounds = int(np.clip(fleet.users**2 // 64, 6, _ROUNDS))
+        self._rounds = int(np.clip(fleet.users**2 // 64, _FEW_ROUNDS, _ROUNDS))
         self._work = int(_WORK_PER_USER * fleet.users * min(1, fleet.users / 300)) // self._rounds
         whole = (fleet.problem.qoe.max + fleet.move_cost) * fleet.users
         self._strict = Rules(
@@ -67,9 +69,7 @@ class Annealer:
             rent=np.zeros(fleet.nodes + 1),
         )
         surplus = max(int(rules.available.sum()) - fleet.budget, 0)
-        for progress in np.linspace(0, 1, self._rounds):
-            if self._deadline.passed():
-                break
+        for progress in self._schedule():
             prices = self._prices(state, progress)
             scale = self._scale(state.placement)
             rules = rules._replace(
@@ -89,6 +89,8 @@ class Annealer:
         """Goes on, nearly cold, within the true capacities and budget."""
         best, state = start, state_of(self._fleet, start)
         for cooling in np.linspace(1, 0, self._rounds // 10):
+            if self._deadline.passed():
+                break
             prices = self._prices(state, 1.0)
             heat = cooling * self._scale(state.placement) * _HEAT[1]
             self._anneal(self._strict, prices, state, np.full(1, heat), self._work)
@@ -105,6 +107,18 @@ class Annealer:
         rules = self._strict._replace(bonus=self._strict.bonus + tie, server_cost=tie / 2)
         self._anneal(rules, unpriced(self._fleet), state, scale * heats, work // len(heats))
         return self._feasible(Placement(state.best_server, state.best_level))
+
+    def _schedule(self) -> Iterator[float]:
+        """From 0 to 1. Short of time it skips rounds, as a half-cooled plan is worth little."""
+        allowed = self._deadline.remaining()
+        for progress in np.linspace(0, 1, self._rounds):
+            if self._deadline.passed():
+                return
+            late = self._deadline.remaining() < allowed * (0.15 + 0.45 * (1 - progress))
+            if late and progress < 1 and self._rounds > _FEW_ROUNDS:
+                self.hurried = True
+            else:
+                yield progress
 
     def _anneal(self, rules: Rules, prices: Prices, state: State, heats: Floats, work: int) -> None:
         if not self._deadline.passed():

@@ -30,7 +30,9 @@ def search(
     work = min(16 * max(fleet.users, 20) ** 2, _MOST_WORK)
     best = fleet.best(known, *_candidates(fleet, annealer, published, known, work))
     heats = np.append(_COLD, 0.08 * _COOLING) if fleet.users <= _MEDIUM_FLEET else _COLD
-    return fleet.best(best, annealer.exactly(best, heats, work))
+    best = fleet.best(best, annealer.exactly(best, heats, work))
+    deadline.hit |= annealer.hurried
+    return best
 
 
 def _candidates(
