@@ -1,6 +1,5 @@
 """Options that several commands share."""
 
-import math
 from importlib import import_module
 from typing import Annotated
 
@@ -19,15 +18,9 @@ def complete_algorithm(incomplete: str) -> list[str]:
     return [choice for choice in choices if choice.startswith(incomplete)]
 
 
-def _is_a_number(value: float | None) -> float | None:
-    if value is not None and math.isnan(value):  # It passes every range check.
-        raise typer.BadParameter("nan is not a number.")
-    return value
-
-
 Paths = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[PATH]...", help="Files or folders of manifests; - is standard input."),
+    typer.Argument(metavar="PATH", help="Files or folders of manifests; - is standard input."),
 ]
 FromCluster = Annotated[
     bool,
@@ -50,16 +43,13 @@ Algorithms = Annotated[
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same plan.")]
 TimeLimit = Annotated[
     float | None,
-    typer.Option(
-        metavar="SECONDS", min=0.001, max=1e9, callback=_is_a_number, help="A cap on each solve."
-    ),
+    typer.Option(metavar="SECONDS", min=0.001, max=1e9, help="A cap on each solve."),
 ]
 MinGain = Annotated[
     float,
     typer.Option(
         min=0,
         max=1,
-        callback=_is_a_number,
         help="The share of its cost that a workload must save by moving.",
     ),
 ]

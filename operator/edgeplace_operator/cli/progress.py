@@ -1,6 +1,8 @@
 """Long work on a terminal: a line that says what is going on, and Ctrl-C that ends it at once."""
 
 import gc
+import io
+import os
 import shutil
 import signal
 import sys
@@ -13,6 +15,7 @@ from typing import Any, Self
 from edgeplace_operator.api.errors import printable
 from edgeplace_operator.cli.terminal import is_terminal
 
+_BROKEN_PIPE = 141
 _TICK = 0.1
 _QUIET_SECONDS = 0.7
 _CLEAR = "\r\x1b[K"
@@ -28,8 +31,16 @@ def one_off() -> Iterator[None]:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000, 50, 100)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        yield
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:  # typer would exit with 1, which is what --strict says.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(_BROKEN_PIPE)
     finally:
         gc.set_threshold(*thresholds)
         if ours:

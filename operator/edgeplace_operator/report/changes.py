@@ -44,10 +44,10 @@ def _verb(old: Entry, new: Entry) -> str | None:
     if was == will:
         if new.standing is Standing.REJECTED and old.standing is Standing.WAITING:
             return "rejected"
-        routes = [[(c.name, c.node, c.heads) for c in entry.clients] for entry in (old, new)]
-        means = [figures(entry.clients).mean_ms or 0 for entry in (old, new)]
-        same = routes[0] == routes[1] or new.key.kind == "VRFleet"
-        return None if same and abs(means[0] - means[1]) < _NOTICEABLE_MS else "rerouted"
+        routes = [{(c.name, c.node, c.heads) for c in entry.clients} for entry in (old, new)]
+        before, after = (figures(entry.clients).mean_ms for entry in (old, new))
+        drift = 0 if before is None or after is None else abs(after - before)
+        return None if routes[0] == routes[1] and drift < _NOTICEABLE_MS else "rerouted"
     if not will:
         return {Standing.ENDED: "ends", Standing.LOST: "lost"}.get(new.standing, "unplaced")
     if not was:

@@ -48,7 +48,7 @@ def land(centre: Floats, scale: float, sites: Floats) -> list[list[int]]:
     return rings
 
 
-def _cells(points: Floats, size: ArrayLike) -> NDArray[np.int64]:
+def _cells(points: Floats, size: int | NDArray[np.int64]) -> NDArray[np.int64]:
     column, row = np.floor((points + 2 * _MARGIN) / size).astype(np.int64).T
     return np.asarray(column * 2**20 + row)
 

@@ -140,10 +140,10 @@ class _Reader:
         entry.clients = [Client(p.name, p, bound, node, rtts.get(p.name)) for p in spec.players]
 
     def renderer(self) -> None:
-        spec, served = self._spec, {name: rest for name, *rest in self._served()}
+        spec, served = self._spec, {name: (node, rtt) for name, node, rtt, _ in self._served()}
         for point in spec.demand:
             bound = spec.max_latency_ms if point.max_latency_ms is None else point.max_latency_ms
-            node, rtt, _ = served.get(point.name, (None, None, 0))
+            node, rtt = served.get(point.name, (None, None))
             self.entry.clients.append(Client(point.name, point, bound, node, rtt))
         self._note_cost()
 

@@ -148,9 +148,8 @@ class Replicated:
         replica, node, spec = self._replicas.get(index), self._table.nodes[index], self._spec
         if node.name == share.node:
             return
-        here = (
-            sum(other.size for other in self._shares if other.node == node.name) if replica else 0
-        )
+        sizes = (other.size for other in self._shares if other.node == node.name)
+        here = replica.get("used") or sum(sizes) if replica else 0
         wanted = here + share.size
         outgrown = self._kind == "EdgeService" and 0 < (replica or {}).get("seats", 0) < wanted
         if replica is None or outgrown:
@@ -164,7 +163,7 @@ class Replicated:
             capacity = spec.server_capacity if node.vr_capacity is None else node.vr_capacity
             if wanted > capacity:
                 remedy = f"a server capacity of {wanted:.12g} on node {node.name}"
-                detail = f"needs {wanted:g} of {capacity:g}"
+                detail = f"needs {share.size:g}, {max(capacity - here, 0):g} free"
                 yield Obstacle("short of VR capacity", detail, remedy, wanted - capacity)
             if replica is None and len(self._replicas) >= spec.max_servers:
                 remedy = f"a maxServers of {len(self._replicas) + 1}"

@@ -14,7 +14,7 @@ function drawLatency() {
   const bounds = common.map(([bound]) => bound).filter((bound) => bound !== null && bound <= 3 * slowest + 20);
   const most = Math.max(slowest, ...bounds.slice(0, 4), 1);
   const shown = bounds.slice(0, 4).filter((bound, n) => bounds.slice(0, n).every((other) => Math.abs(other - bound) > most / 12));
-  const step = d3.tickStep(0, most, 30);
+  const step = Math.max(d3.tickStep(0, most, 30), most > 8 ? 1 : 0);
   // A bin holds its upper end, so that a round trip at a bound is drawn within it.
   const bins = d3.flatRollup(timed, heads, (c) => Math.max(Math.ceil(c.rtt / step) - 1, 0), (c) => c.band)
     .map(([bin, band, clients]) => ({ from: bin * step, to: (bin + 1) * step, band, clients }));

@@ -49,7 +49,7 @@ const map = (() => {
   const overview = () => fitted([...sites, ...crowd], Math.max(width, height) / 20000);
   const hostsOf = (workload) => workload.nodes.map((node) => siteOfNode.get(node)).filter(Boolean);
   const at = (point) => view.apply([point.x, point.y]);
-  const crowding = Math.min(1, Math.sqrt((width || 900) / 25 / sites.length));
+  const crowding = Math.min(1, Math.sqrt(36 / sites.length));
   const radius = (site) => (site.nodes.length
     ? Math.max(2.5, (6 + 8 * Math.sqrt(site.pods / mostPods)) * crowding * Math.min(1, 0.35 + width / 1200))
     : 2.5);
@@ -62,7 +62,9 @@ const map = (() => {
 
   function focus(animated) {
     const points = selected ? [...selected.marks, ...selected.hosts] : [];
-    move(points.length ? fitted(points, 3 * widest) : overview(), animated);
+    // Near enough to tell towns apart, but not so near that the coast is seen to be coarse.
+    const region = report.geographic ? Math.min((width * report.unit) / 2500, 0.6) : 0;
+    move(points.length ? fitted(points, Math.max(region, 3 * widest)) : overview(), animated);
   }
 
   function redraw() {
@@ -78,10 +80,12 @@ const map = (() => {
     pen.font = `600 11px ${getComputedStyle(canvas).fontFamily}`;
     drawGround();
     const density = Math.min(1, 30 / Math.sqrt(crowd.length));
-    drawClients(crowd, selected ? 0.16 * density : 0.35 + 0.55 * density, selected ? 0 : 0.3 * density, 0.55 + 0.45 * density);
-    if (selected) drawClients(selected.marks, 1, 0.9, 2);
-    const labels = [];
+    if (selected) drawPaths(selected.marks, 0.9, 1.6);
+    else drawPaths(crowd, 0.08 + 0.25 * density, 0.8);
+    drawClients(crowd, selected ? 0.16 * density : 0.35 + 0.55 * density, 0.55 + 0.45 * density);
     for (const site of d3.reverse(bySize)) drawSite(site);
+    if (selected) drawClients(selected.marks, 1, 1.8);
+    const labels = [];
     for (const site of [...(selected?.hosts ?? []), ...bySize.slice(0, 400)]) {
       label(site.name, site, radius(site), labels, !selected || selected.hosts.includes(site));
     }
@@ -111,16 +115,20 @@ const map = (() => {
     });
   }
 
-  function drawClients(marks, alpha, lineAlpha, size) {
-    const stride = Math.ceil(marks.length / MOST_LINES);
+  // Of a great many, an even sample shows the same.
+  function drawPaths(marks, alpha, lineWidth) {
+    const tones = new Map([...BANDS.keys()].map((band) => [band, colour(band)]));
+    for (let n = 0; n < marks.length; n += Math.ceil(marks.length / MOST_LINES)) {
+      const mark = marks[n];
+      if (mark.site) stroke(tones.get(mark.band), lineWidth, alpha, () => arc(at(mark), at(mark.site)));
+    }
+  }
+
+  function drawClients(marks, alpha, size) {
     const bands = d3.group(marks, (mark) => (mark.node === null ? "unserved" : mark.band));
     for (const band of BANDS.keys()) {
-      const [members, tone] = [bands.get(band) ?? [], colour(band)];
-      for (let n = 0; lineAlpha && n < members.length; n += stride) {
-        if (members[n].site) stroke(tone, 0.8 * size, lineAlpha, () => arc(at(members[n]), at(members[n].site)));
-      }
-      Object.assign(pen, { fillStyle: tone, globalAlpha: alpha });
-      for (const mark of members) {
+      Object.assign(pen, { fillStyle: colour(band), globalAlpha: alpha });
+      for (const mark of bands.get(band) ?? []) {
         pen.beginPath();
         pen.arc(...at(mark), size * Math.min(2.2 * mark.heads ** 0.22, 6), 0, 2 * Math.PI);
         pen.fill();

@@ -1,0 +1,125 @@
+"""`plan`, `explain` and `compare` on a live cluster."""
+
+import json
+
+import pytest
+
+from tests.cli.running import edgeplace
+from tests.cluster.builders import (
+    GAME_PORT,
+    near_and_far,
+    pod,
+    resource,
+    session,
+    template,
+    wait_for,
+    wait_for_phase,
+    wait_for_reason,
+    wait_for_status,
+)
+
+
+@pytest.fixture(autouse=True)
+def _kubeconfig(plane, monkeypatch):
+    monkeypatch.setenv("KUBECONFIG", str(plane.kubeconfig))
+
+
+def reader(plane, name, namespace=None):
+    """The kubeconfig of an account that may only list: pods and workloads only in `namespace`."""
+    api, home = plane.api, plane.namespace(namespace or "default")
+    api.create(
+        {
+            "apiVersion": "v1",
+            "kind": "ServiceAccount",
+            "metadata": {"name": name, "namespace": home},
+        }
+    )
+    rbac = {"apiVersion": "rbac.authorization.k8s.io/v1"}
+    for suffix, resources, scope in [
+        ("ground", ["nodes", "edgenetworks", "latencyreports"], None),
+        ("work", ["*"], namespace),
+    ]:
+        role = f"{name}-{suffix}"
+        rules = [{"apiGroups": ["", "edgeplace.dev"], "resources": resources, "verbs": ["list"]}]
+        api.create(rbac | {"kind": "ClusterRole", "metadata": {"name": role}, "rules": rules})
+        binding = {
+            "kind": "RoleBinding" if scope else "ClusterRoleBinding",
+            "metadata": {"name": role} | ({"namespace": scope} if scope else {}),
+            "roleRef": {"kind": "ClusterRole", "name": role},
+            "subjects": [{"kind": "ServiceAccount", "name": name, "namespace": home}],
+        }
+        api.create(rbac | binding)
+    return str(plane.write_kubeconfig(name, plane.token(name, home), home))
+
+
+def once_allowed(*arguments):
+    """New roles take a moment to count."""
+    return wait_for(lambda: ran if (ran := edgeplace(*arguments)).code == 0 else None)
+
+
+def test_a_settled_cluster_is_planned_as_the_operator_has_it(plane, api, given, operator, tmp_path):
+    demand = [{"name": "town", "site": "home", "load": 1}]
+    given(*near_and_far())
+    match, late, renderer = given(
+        session("match", "home", ports=GAME_PORT),
+        session("late", "home", maxLatencyMs=1),
+        resource("Renderer", "render", demand=demand, replicaCost=50, template=template()),
+    )
+    wait_for_status(api, match, lambda s: all(c["status"] == "True" for c in s["conditions"]))
+    wait_for_reason(api, late)
+    wait_for_status(api, renderer, lambda s: all(c["status"] == "True" for c in s["conditions"]))
+
+    dump = tmp_path / "cluster.yaml"
+    dump.write_text(plane.kubectl("get", "nodes,pods,edgeplace", "-A", "-o", "yaml").stdout)
+    live = {s["metadata"]["name"]: s["status"] for s in api.list("GameSession")}
+    replicas = api.get("Renderer", "render")["status"]["replicas"]
+    for source in ("--from-cluster", dump):
+        statuses = edgeplace("plan", source, "-o", "json").statuses()
+        assert statuses.pop("render")["replicas"] == replicas
+        assert statuses == live
+        ran = edgeplace("plan", source)
+        assert ran.out.endswith("Nothing would change.\n") and ran.err == ""
+
+    ran = edgeplace("plan", "--from-cluster", "--without-site", "near")
+    assert ran.row("gamesession/match").startswith("gamesession/match lost near -")
+    assert ran.row("renderer/render").startswith("renderer/render moves near far 1 5.0 -> 20.0")
+    assert "It would be placed with: a bound of 5 ms" in edgeplace("explain", "gsn/late").out
+    its_pod = edgeplace("explain", f"pod/{wait_for_phase(api, match)['podName']}")
+    assert "belongs to gamesession/match" in its_pod.out
+    assert its_pod.row("near").startswith("near near chosen")
+
+
+def test_it_only_lists_and_a_file_is_laid_over_the_cluster(plane, api, monkeypatch):
+    plane.namespace("other")
+    api.create_all([*near_and_far(cpu=1), session("stored", "home")])
+    api.create(pod("theirs", "near", metadata={"namespace": "other"}))
+    monkeypatch.setenv("KUBECONFIG", reader(plane, "lister"))
+    before = len(plane.writes())
+
+    ran = once_allowed("plan", "--from-cluster", "--context", "sandbox")
+    assert "gamesession/stored placed - far" in " ".join(ran.out.split())
+    assert "At present it is not placed" in edgeplace("explain", "gsn/stored").out
+    stricter = session("stored", "home", maxLatencyMs=10)
+    ran = edgeplace("plan", "--from-cluster", "-o", "json", given=[stricter, session("new", "far")])
+    assert {name: s.get("node") for name, s in ran.statuses().items()} == {
+        "stored": None,
+        "new": "far",
+    }
+    compared = edgeplace("compare", "--from-cluster", "--algorithm=sessions=auto", "-o", "json")
+    assert json.loads(compared.out)["comparisons"][0]["bound"] == 20
+
+    ours = ("gamesessions", "pods", "nodes")
+    assert [write for write in plane.writes()[before:] if write.resource.startswith(ours)] == []
+    assert "status" not in api.get("GameSession", "stored")
+    wrong = edgeplace("plan", "--from-cluster", "--context", "prod")
+    assert wrong.code == 2 and "prod" in wrong.err
+
+
+def test_an_account_of_one_namespace_gets_its_own_work_and_a_warning(plane, api, monkeypatch):
+    monkeypatch.setenv("KUBECONFIG", reader(plane, "tenant", "team"))
+    api.create_all([*near_and_far(), session("m", "far"), session("m", "home", namespace="team")])
+    ran = once_allowed("explain", "gsn/m")
+    assert ran.out.startswith("gamesession/m: Placed on near")
+    assert "only namespace team may be read" in ran.err
+    refused = edgeplace("explain", "gsn/m", "-n", "default")
+    assert refused.code == 2 and "forbidden" in refused.err
