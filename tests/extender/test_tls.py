@@ -9,7 +9,7 @@ import urllib3
 from edgeplace_operator.extender.server import Listener
 from sandbox.certificates import Authority
 from tests.cluster.builders import node
-from tests.extender.serving import serving, state_of
+from tests.extender.serving import serving, tell
 
 BIND = {"PodName": "pod", "PodNamespace": "default", "PodUID": "1", "Node": "near"}
 REFUSED = (urllib3.exceptions.SSLError, urllib3.exceptions.ProtocolError)
@@ -30,17 +30,17 @@ def bind(url, trusted=None, pair=None, **changes):
         return client.request("POST", f"{url}/bind", json=BIND | changes)
 
 
-async def test_bind_is_off_unless_clients_are_verified(authority):
-    async with serving() as (_, url):
+def test_bind_is_off_unless_clients_are_verified(authority):
+    with serving() as (_, url):
         assert bind(url).status == 403
-    async with serving(*authority.issue("server")) as (_, url):
+    with serving(*authority.issue("server")) as (_, url):
         assert bind(url, authority, authority.issue("caller")).status == 403
 
 
-async def test_only_a_certificate_from_the_authority_is_let_in(authority, tmp_path):
+def test_only_a_certificate_from_the_authority_is_let_in(authority, tmp_path):
     caller, stranger = authority.issue("caller"), Authority(tmp_path / "other").issue("caller")
-    async with serving(*authority.issue("server"), authority.certificate) as (extender, url):
-        extender.publish(state_of(node("near")).geography())
+    with serving(*authority.issue("server"), authority.certificate) as (routes, url):
+        tell(routes, node("near"))
         for pair in (None, stranger):
             with pytest.raises(REFUSED):
                 bind(url, authority, pair)
@@ -49,10 +49,10 @@ async def test_only_a_certificate_from_the_authority_is_let_in(authority, tmp_pa
             assert bind(url, authority, caller, **wrong).status == 400
 
 
-async def test_renewed_files_are_used_and_spoilt_ones_are_not(authority, tmp_path):
+def test_renewed_files_are_used_and_spoilt_ones_are_not(authority, tmp_path):
     files = (*authority.issue("server"), authority.certificate)
     earlier, renewed = authority.issue("caller"), Authority(tmp_path / "renewed")
-    async with serving(*files) as (_, url):
+    with serving(*files) as (_, url):
         assert bind(url, authority, earlier).status == 503
         for file, new in zip(files, (*renewed.issue("server"), renewed.certificate), strict=True):
             file.write_bytes(new.read_bytes())

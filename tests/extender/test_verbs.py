@@ -10,18 +10,18 @@ import urllib3
 from edgeplace_operator.extender.routes import MOST_BYTES
 from tests.cluster.builders import near_and_far, network, node, pod, report
 from tests.cluster.ordinary import BOUND, CLIENTS, annotated
-from tests.extender.serving import serving, state_of
+from tests.extender.serving import serving, tell
 
 NODES = ["near", "far"]
 HOME = annotated("pod", "home", within=10)
 
 
 class Caller:
-    def __init__(self, extender, url):
-        self.extender, self.url = extender, url
+    def __init__(self, routes, url):
+        self.routes, self.url = routes, url
 
     def know(self, *bodies):
-        self.extender.publish(state_of(*bodies).geography())
+        tell(self.routes, *bodies)
 
     def send(self, verb, **request):
         return urllib3.request("POST", f"{self.url}/{verb}", retries=False, **request)
@@ -36,8 +36,8 @@ class Caller:
 
 
 @pytest.fixture
-async def starting():
-    async with serving() as served:
+def starting():
+    with serving() as served:
         yield Caller(*served)
 
 
@@ -96,6 +96,9 @@ def test_filter_and_scores_agree_with_a_plain_calculation(caller, seed):
     nearer = {n: len({other for other in cost.values() if other < cost[n]}) for n in allowed}
     expected = dict.fromkeys(offered, 0) | {n: max(10 - nearer[n], 1) for n in allowed}
     assert caller.scores(asking, offered) == expected
+    assert caller.ask("nearest", asking, offered)["NodeNames"] == [
+        n for n in allowed if not nearer[n]
+    ]
 
 
 def test_a_new_geography_replaces_what_was_worked_out(caller):

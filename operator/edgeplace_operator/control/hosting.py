@@ -6,7 +6,9 @@ than a placement does, so the replica watches for itself.
 
 import asyncio
 import logging
+import socket
 import sys
+from contextlib import nullcontext
 from typing import Any, cast
 
 import aiohttp
@@ -15,6 +17,7 @@ import uvloop
 
 from edgeplace_operator.control.options import Options
 from edgeplace_operator.control.replica import Replica
+from edgeplace_operator.extender.process import forked
 from edgeplace_operator.kube.credentials import Credentials
 
 _log = logging.getLogger(__name__)
@@ -23,12 +26,13 @@ _log = logging.getLogger(__name__)
 def run_operator(credentials: Credentials, options: Options) -> int:
     """Returns the exit code: 0 after SIGTERM or SIGINT."""
     sys.setswitchinterval(0.001)  # The event loop must not wait long for a planning thread.
-    return uvloop.run(_host(credentials, options))
+    with forked(options.extender, credentials) if options.extender else nullcontext() as extender:
+        return uvloop.run(_host(credentials, options, extender))
 
 
-async def _host(credentials: Credentials, options: Options) -> int:
+async def _host(credentials: Credentials, options: Options, extender: socket.socket | None) -> int:
     registry, stopped = kopf.OperatorRegistry(), asyncio.Event()
-    replica = asyncio.create_task(Replica(credentials, options).run())
+    replica = asyncio.create_task(Replica(credentials, options, extender).run())
     replica.add_done_callback(lambda _: stopped.set())
 
     @kopf.on.login(registry=registry)

@@ -13,10 +13,10 @@ from functools import partial
 
 from edgeplace_operator.api import names
 from edgeplace_operator.cluster.pods import Key
+from edgeplace_operator.control.feed import Feed
 from edgeplace_operator.control.threads import in_thread
 from edgeplace_operator.extender.protocol import Wish
 from edgeplace_operator.extender.ranking import Rankings
-from edgeplace_operator.extender.server import Extender
 from edgeplace_operator.kube.client import MERGE_PATCH, ONLY_METADATA, ApiError, Body, Client
 from edgeplace_operator.kube.paths import PODS
 from edgeplace_operator.planning.state import State
@@ -37,11 +37,11 @@ class _Waiting:
 
 
 class Reminder:
-    def __init__(self, client: Client, state: State, extender: Extender) -> None:
+    def __init__(self, client: Client, state: State, feed: Feed) -> None:
         self.may_write: Callable[[], bool] = lambda: False
         self._client = client
         self._state = state
-        self._extender = extender
+        self._feed = feed
         self._waiting: dict[Key, _Waiting] = {}
 
     def noticed(self, pod: Body) -> None:
@@ -58,8 +58,9 @@ class Reminder:
     async def run(self) -> None:
         while True:
             await asyncio.sleep(_PERIOD)
+            rankings = self._feed.geography and Rankings(self._feed.geography)
             for key, waiting in list(self._waiting.items()):
-                pod, rankings = self._state.book.pods.get(key), self._extender.rankings
+                pod = self._state.book.pods.get(key)
                 if pod is None:
                     self._waiting.pop(key, None)
                 elif pod.unschedulable and rankings and self.may_write():

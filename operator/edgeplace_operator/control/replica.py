@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import socket
 from contextlib import AsyncExitStack
 
 from edgeplace._shared.warm_up import warm_up
@@ -15,7 +16,6 @@ from edgeplace_operator.control.surveyor import Surveyor
 from edgeplace_operator.control.term import Term
 from edgeplace_operator.control.threads import in_thread
 from edgeplace_operator.control.watches import Watches
-from edgeplace_operator.extender.server import Extender
 from edgeplace_operator.kube.client import Body, Client
 from edgeplace_operator.kube.credentials import Credentials
 from edgeplace_operator.metrics.operator import Metrics
@@ -28,16 +28,19 @@ _STUCK = 600.0
 
 
 class Replica:
-    def __init__(self, credentials: Credentials, options: Options) -> None:
+    def __init__(
+        self, credentials: Credentials, options: Options, extender: socket.socket | None = None
+    ) -> None:
+        """`extender` leads to the extender's process."""
         self._options = options
         self._state = State(options.settings, options.namespaces)
         self._metrics = Metrics(self._state, self._leads)
         self._client = Client(credentials, self._metrics.request)
         self._surveyor = Surveyor(self._state, self._stir)
         self._watches = Watches(self._client, self._state, self._stir, self._noticed)
-        self._extender = Extender(Client(credentials, self._metrics.request))
-        self._feed = Feed(self._state, self._extender)
-        self._reminder = Reminder(self._client, self._state, self._extender)
+        self._extender = extender
+        self._feed = Feed(self._state)
+        self._reminder = Reminder(self._client, self._state, self._feed)
         self._term: Term | None = None
         self._started = False
 
@@ -53,18 +56,17 @@ class Replica:
                     ready=self._unready,
                 )
             )
-            if self._options.extender:
-                await stack.enter_async_context(self._extender.serving(self._options.extender))
             tasks = await stack.enter_async_context(asyncio.TaskGroup())
             tasks.create_task(self._watches.run())
+            if self._extender:
+                tasks.create_task(self._feed.run(self._extender, self._surveyor.built))
+                tasks.create_task(self._reminder.run())
             await in_thread(lambda: warm_up("sessions"))
             await self._watches.synced()
             tasks.create_task(self._surveyor.run())
             await self._surveyor.built.wait()
-            if self._options.extender:
-                tasks.create_task(self._feed.run())
-                await self._feed.started.wait()
-                tasks.create_task(self._reminder.run())
+            if self._extender:
+                await self._feed.ready.wait()
             # A full collection walks every cached object, and would stall a placement.
             gc.freeze()
             gc.set_threshold(20_000, 10, 100)
@@ -104,7 +106,7 @@ class Replica:
 
     def _noticed(self, kind: str, body: Body) -> None:
         self._metrics.noticed(kind, body)
-        if kind == "Pod" and self._options.extender:
+        if kind == "Pod" and self._extender:
             self._reminder.noticed(body)
 
     def _stir(self) -> None:

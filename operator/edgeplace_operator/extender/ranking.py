@@ -1,7 +1,4 @@
-"""What a pod's annotations make of every node.
-
-A ranking is plain dicts, so that answering from one never gives up the GIL to a planning thread.
-"""
+"""What a pod's annotations make of every node."""
 
 from functools import lru_cache, partial
 from itertools import compress
@@ -47,7 +44,7 @@ def rank(geography: Geography, wish: Wish) -> Ranking:
         return Ranking({}, {}, f"node(s) ruled out by the malformed annotation {cause}")
     nodes, rtt = geography.table.index, clients.reach(geography).rtt
     allowed = rtt.max(axis=0, initial=0) <= lenient(clients.bound)
-    means = (weights / (weights.sum() or 1)) @ rtt[:, allowed]
+    means = (weights[:, None] * rtt[:, allowed]).sum(axis=0) / (weights.sum() or 1)
     near = compress(nodes, allowed.tolist())
     delays = dict(zip(near, np.round(means, _EQUAL_DECIMALS).tolist(), strict=True))
     reasons: dict[str, str] = {}

@@ -14,7 +14,6 @@ from edgeplace_operator.extender.binding import bind
 from edgeplace_operator.extender.protocol import Assignment, BadRequest, Offer, Preemption, Wish
 from edgeplace_operator.extender.ranking import Ranking, Rankings
 from edgeplace_operator.kube.client import Client
-from edgeplace_operator.metrics.instruments import EXTENDER_DURATION
 
 MOST_BYTES = 16 * 2**20
 """Enough for some 1,500 whole nodes, and for the names of any cluster's."""
@@ -25,28 +24,29 @@ _Verb = Callable[[bytes], Awaitable[object]]
 
 
 class Routes:
-    """`rankings` gives None until the caches are full. Without a `binder`, /bind is refused."""
+    """`client` is for binding. `answered` is told the verb and the seconds of each answer."""
 
-    def __init__(self, rankings: Callable[[], Rankings | None], binder: Client | None) -> None:
-        self._rankings = rankings
-        self._binder = binder
+    def __init__(self, client: Client, answered: Callable[[str, float], None]) -> None:
+        self.rankings: Rankings | None = None
+        """None until the caches are full."""
+        self._client = client
+        self._answered = answered
         self._large = asyncio.Lock()
 
-    def application(self) -> web.Application:
+    def application(self, *, may_bind: bool) -> web.Application:
         application = web.Application(client_max_size=MOST_BYTES)
-        for name, verb in {
-            "filter": self._filter,
-            "prioritize": self._prioritize,
+        served: dict[str, _Verb] = {
+            "filter": partial(self._judge, verbs.filter_nodes),
+            "prioritize": partial(self._judge, verbs.prioritize),
+            "nearest": partial(self._judge, verbs.nearest),
             "preempt": self._preempt,
-            "bind": self._bind,
-        }.items():
-            observe = EXTENDER_DURATION.labels(name).observe
-            application.router.add_post(f"/{name}", partial(self._answer, verb, observe))
+            "bind": self._bind if may_bind else _refuse_to_bind,
+        }
+        for name, verb in served.items():
+            application.router.add_post(f"/{name}", partial(self._answer, name, verb))
         return application
 
-    async def _answer(
-        self, verb: _Verb, observe: Callable[[float], None], request: web.Request
-    ) -> web.Response:
+    async def _answer(self, name: str, verb: _Verb, request: web.Request) -> web.Response:
         started, size = time.perf_counter(), request.content_length
         if size and size > MOST_BYTES:
             raise web.HTTPRequestEntityTooLarge(MOST_BYTES, size)
@@ -60,33 +60,31 @@ class Routes:
             raise web.HTTPBadRequest(text=f"{error}\n") from None
         except (TimeoutError, ConnectionError):
             raise web.HTTPRequestTimeout from None
-        observe(time.perf_counter() - started)
+        self._answered(name, time.perf_counter() - started)
         return web.Response(body=reply, content_type="application/json")
 
-    async def _filter(self, data: bytes) -> object:
+    async def _judge(self, verb: Callable[[Offer, Ranking | None], object], data: bytes) -> object:
         offer = Offer.parse(data)
-        return verbs.filter_nodes(offer, self._ranking(offer.wish))
-
-    async def _prioritize(self, data: bytes) -> object:
-        offer = Offer.parse(data)
-        return verbs.prioritize(offer, self._ranking(offer.wish))
+        return verb(offer, self._ranking(offer.wish))
 
     async def _preempt(self, data: bytes) -> object:
         preemption = Preemption.parse(data)
         return verbs.preempt(preemption, self._ranking(preemption.wish))
 
     async def _bind(self, data: bytes) -> object:
-        if self._binder is None:
-            raise web.HTTPForbidden(text="bind is off: it needs --extender-client-ca\n")
         assignment = Assignment.parse(data)
         if assignment.node not in self._ready().nodes:  # The API server does not check.
             return {"Error": f"edgeplace knows no node {assignment.node}"}
-        return {"Error": await bind(self._binder, assignment)}
+        return {"Error": await bind(self._client, assignment)}
 
     def _ranking(self, wish: Wish | None) -> Ranking | None:
         return None if wish is None else self._ready().of(wish)
 
     def _ready(self) -> Rankings:
-        if (rankings := self._rankings()) is None:
+        if self.rankings is None:
             raise web.HTTPServiceUnavailable(text="the caches are not full yet\n")
-        return rankings
+        return self.rankings
+
+
+async def _refuse_to_bind(_: bytes) -> object:
+    raise web.HTTPForbidden(text="bind is off: it needs --extender-client-ca\n")

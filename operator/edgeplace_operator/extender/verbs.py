@@ -17,6 +17,19 @@ def filter_nodes(offer: Offer, ranking: Ranking | None) -> Body:
     return _filtered(offer, kept, failed)
 
 
+def nearest(offer: Offer, ranking: Ranking | None) -> Body:
+    """A filter that keeps only the nodes which `prioritize` would give 10.
+
+    It saves kube-scheduler the second call, and the scoring of nodes that cannot win.
+    """
+    delays = list(map((ranking.delays if ranking else {}).get, offer.nodes))
+    if not (levels := {delay for delay in delays if delay is not None}):
+        return filter_nodes(offer, ranking)
+    least = min(levels)
+    kept = [node for node, delay in zip(offer.nodes, delays, strict=True) if delay == least]
+    return _filtered(offer, kept, {})  # Reasons are shown only when no node is left.
+
+
 def prioritize(offer: Offer, ranking: Ranking | None) -> list[Body]:
     """The nearest nodes get 10, the next 9, and so on down to 1.
 
