@@ -114,6 +114,21 @@ def start_operator(request, plane, kubelets, observer):
         yield start
 
 
+@pytest.fixture(scope="module")
+def _hasty_operator(control_plane):
+    waits = ("--move-hold=0.3", "--move-cooldown=0", "--drain-time=0.3")
+    with Operator(control_plane, *waits, "--max-moves=2") as operator:
+        yield operator
+
+
+@pytest.fixture
+def hasty_operator(request, _hasty_operator, plane, kubelets, observer):
+    """One that hardly waits before or after a move. All tests of a module must take it, or none."""
+    request.node.stash.setdefault(_LOGS, []).append((_hasty_operator, len(_hasty_operator.log())))
+    yield _hasty_operator
+    _hasty_operator.resume()
+
+
 @pytest.fixture
 def given(api, observer):
     """Creates objects, and lets their events go out to the watchers before the test goes on."""

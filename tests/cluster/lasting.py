@@ -1,6 +1,15 @@
-"""Small manifests of the workloads that live long and move."""
+"""Small manifests of the workloads that live long and move, and ways to wait for them."""
 
-from tests.cluster.builders import GAME_PORT, resource, template
+from tests.cluster.builders import (
+    GAME_PORT,
+    condition,
+    pods_of,
+    report,
+    resource,
+    template,
+    wait_for,
+    wait_for_status,
+)
 
 
 def renderer(name, demand, cpu=1, **spec):
@@ -48,3 +57,32 @@ def new_image(cpu=1, tag=2):
     changed = template(cpu)
     changed["spec"]["containers"][0]["image"] = f"example.com/server:{tag}"
     return changed
+
+
+def published(status):
+    """The nodes that clients are pointed at."""
+    lists = (status.get(field, ()) for field in ("replicas", "servers", "components"))
+    return sorted(entry["node"] for found in lists for entry in found if "address" in entry)
+
+
+def wait_for_settled(api, body, reason):
+    return wait_for_status(api, body, lambda s: condition(s, "Settled").get("reason") == reason)
+
+
+def wait_for_places(api, body, *nodes):
+    """Gives the status, once its only pods are on these nodes and all are published."""
+
+    def places():
+        return sorted(pod["spec"].get("nodeName", "") for pod in pods_of(api, body))
+
+    wait_for(lambda: places() == sorted(nodes), lambda: f"pods on {nodes}, not {places()}")
+    return wait_for_status(api, body, lambda status: published(status) == sorted(nodes))
+
+
+def measure(api, site, **rtts):
+    """A report takes precedence over the declared links."""
+    body = report(site, rtts)
+    if api.find("LatencyReport", site):
+        api.patch("LatencyReport", site, {"spec": body["spec"]})
+    else:
+        api.create(body)

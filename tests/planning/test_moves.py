@@ -4,7 +4,9 @@ import random
 
 import pytest
 
+from edgeplace_operator.planning import cycle
 from edgeplace_operator.planning.actions import Create, Delete, Drain, Evict
+from edgeplace_operator.planning.planner import plan
 from tests.cluster.builders import condition
 from tests.cluster.lasting import application, points, renderer, service
 from tests.planning.world import PINNED, near_and_far, towns
@@ -150,6 +152,28 @@ def test_a_move_is_given_up_if_its_pod_would_now_serve_fewer():
     world.wait(60)
     assert (world.places(), world.count(Drain)) == (["near"], 0)
     assert world.events("MoveGivenUp")
+
+
+@pytest.mark.parametrize("change", ["cordon", "latency", "demand", "pin", "loss"])
+def test_a_move_is_dropped_if_the_cluster_changes_while_it_is_planned(change):
+    world = placed()
+    swap(world)
+    world.wait(29)
+    state, now = world.state, world.now + 1
+    batch = cycle.take(state, state.lasting, now)
+    (outcome,) = plan(batch.snapshot, batch.subjects)
+    assert outcome.moved == "Gain"
+    {
+        "cordon": lambda: world.cordon("far"),
+        "latency": lambda: world.latencies("home", far=30),
+        "demand": lambda: world.change("Renderer", "it", demand=points({"near": 10})),
+        "pin": lambda: world.change("Renderer", "it", PINNED),
+        "loss": lambda: world.delete("Node", "far"),
+    }[change]()
+    state.set_network(state.survey.builder(state.ledger.nodes.values(), now)())
+    assert cycle.commit(state, batch, [outcome]) == []
+    world.wait(500)
+    assert (world.places(), world.count(Create)) == (["near"], 1)
 
 
 @pytest.mark.parametrize("budget", [1, 3])

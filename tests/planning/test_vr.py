@@ -38,6 +38,18 @@ def test_a_newcomer_is_seated_in_one_cycle_and_nobody_else_is_written_to():
     assert sorted(world.writes()[written:]) == ["c", "fleet"]
 
 
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_of_nodes_with_equal_qoe_servers_get_the_nearest_also_when_they_must_leave(count):
+    world = near_and_far()
+    world.nodes("near-2", "near-3")
+    world.apply(fleet(), *(vr_user(f"u{n}", "home") for n in range(count)))
+    world.wait(10)
+    world.cordon(world.places()[0])
+    world.wait(40)
+    assert set(seats(world, "latencyMs").values()) == {5}
+    assert world.count(Create) == len(world.pods()) + 1
+
+
 def test_a_new_server_comes_before_lower_levels_and_those_before_the_cloud():
     world = near_and_far()
     world.nodes("near-2")
@@ -139,9 +151,9 @@ def test_a_lost_servers_users_crowd_in_elsewhere_at_once_and_then_get_a_new_one(
     all_stay_at_the_edge(world)
     world.set_ready("far", False)
     world.wait()
-    assert set(seats(world).values()) == {"near"}
+    assert seats(world) == {"a": "near", "b": "near"}
     world.wait(5)
-    assert sorted(seats(world).values()) == ["near", "near-2"]
+    assert seats(world) == {"a": "near", "b": "near-2"}
     assert set(seats(world, "quality").values()) == {"4k"}
 
 

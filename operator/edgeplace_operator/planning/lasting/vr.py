@@ -25,6 +25,7 @@ from edgeplace_operator.planning.lasting.model import (
     View,
 )
 from edgeplace_operator.planning.lasting.vr_seats import Audience, Layout
+from edgeplace_operator.planning.lasting.vr_ties import brought_nearer
 from edgeplace_operator.planning.lasting.vr_users import Teller
 from edgeplace_operator.planning.screening import Clients
 from edgeplace_operator.planning.snapshot import Snapshot, Subject
@@ -74,6 +75,8 @@ class FleetModel(Model):
         )
         seated = self.route(scope.current, scope.layout).result.placement if scope.current else None
         placement = self.snapshot.solve("vr", problem, seated).placement
+        if self.snapshot.settings.algorithm("vr") in ("auto", "exact"):
+            placement = brought_nearer(problem, placement, self.flags(scope.may_stay))
         if not (scope.current or self.snapshot.settings.seat_everyone):
             could = vr.admit(problem, placement, raise_quality=False).placement.server >= 0
             left_out = np.flatnonzero(placement.server < 0)
