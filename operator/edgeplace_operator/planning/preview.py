@@ -1,6 +1,7 @@
 """What the operator would make of some objects, given time: the plan without a cluster."""
 
 from collections.abc import Collection, Iterable, Iterator
+from copy import deepcopy
 from dataclasses import replace
 from typing import Self
 
@@ -15,7 +16,7 @@ from edgeplace_operator.planning.geography import Geography
 from edgeplace_operator.planning.imagined import ImaginedCluster
 from edgeplace_operator.planning.manifests import pod_manifest, pod_name
 from edgeplace_operator.planning.sessions import ENDED, reservation_of
-from edgeplace_operator.planning.settings import Settings
+from edgeplace_operator.planning.settings import PROBLEMS, Settings
 from edgeplace_operator.planning.state import State
 from edgeplace_operator.planning.workloads import Workload
 
@@ -105,14 +106,18 @@ def key_of(body: Body) -> Key:
 
 
 def _as_input(body: Body) -> Body:
-    """Versions mean nothing here, and the cost of an earlier move is not this plan's."""
+    """A copy without what means nothing here, and with a status of its own to fill in."""
     metadata = {
         name: value for name, value in body["metadata"].items() if name != "resourceVersion"
     }
-    body = body | {"metadata": metadata}
-    if body["kind"] == "EdgeApplication" and body.get("status"):
-        body["status"] = {name: value for name, value in body["status"].items() if name != "cost"}
-    return body
+    if body["kind"] not in PROBLEMS or not body.get("status"):
+        return body | {"metadata": metadata}
+    status = deepcopy(body["status"])
+    if body["kind"] == "EdgeApplication":  # The cost of an earlier move is not this plan's.
+        status.pop("cost", None)
+    elif "generation" not in metadata and status.get("phase") in ("Placed", "Running"):
+        status.pop("latency", None)  # Nothing tells whether the file has been edited since.
+    return body | {"metadata": metadata, "status": status}
 
 
 def _adopt(cluster: ImaginedCluster, workload: Workload, now: float) -> None:
@@ -124,7 +129,7 @@ def _adopt(cluster: ImaginedCluster, workload: Workload, now: float) -> None:
         node = state.ledger.nodes.get(entry["node"])
         if node is None:
             continue
-        name = entry.get("podName") or pod_name(workload, node.name, part=part)
+        name = entry["podName"] = entry.get("podName") or pod_name(workload, node.name, part=part)
         seats = entry.get("seats") or sum(e.get("count", 0) for e in entry.get("serves") or ())
         start = Start(name, node.name, blueprint, False, part, seats if blueprint.per_user else 0)
         if workload.key.kind == "GameSession":
