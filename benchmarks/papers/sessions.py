@@ -118,7 +118,7 @@ def targets(context: Context) -> None:
 
 def scale(context: Context) -> None:
     """Time and memory up to 10,000 sessions on 1,000 nodes, and the time for a burst."""
-    counts = (4, 8) if context.quick else (32, 100, 320, 1000)
+    counts = (4, 8) if context.quick else (32, 320, 1000)
     builders: dict[str, Callable[[int], Callable[[], Problem]]] = {
         "1 player": lambda nodes: partial(paper_instance, 0, 1, 0.97, nodes=nodes),
         "10 players": lambda nodes: partial(paper_instance, 0, 10, 0.97, nodes=nodes),

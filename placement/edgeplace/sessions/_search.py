@@ -161,4 +161,6 @@ class _Rounds:
         return int(np.count_nonzero(self.best == OUT))
 
     def _may_spend(self, share: float) -> bool:
-        return self._spent < share * self._effort.most and not self._deadline.passed()
+        """Whether another round fits into this share of all work."""
+        affordable = self._spent + self._effort.first <= share * self._effort.most
+        return affordable and not self._deadline.passed()
