@@ -78,6 +78,12 @@ def test_an_ordinary_pod_is_explained_before_and_after_it_is_bound():
     assert "A nearer node has room now" in bound.out
 
 
+def test_a_pod_that_waits_for_kube_scheduler_and_the_extender_gets_remedies():
+    notes = {"edgeplace.dev/clients": "[{site: home}]", "edgeplace.dev/max-latency-ms": "2"}
+    waiting = pod("web", metadata={"annotations": notes})
+    assert remedies("pod/web", *near_and_far(), waiting) == ["a bound of 5 ms"]
+
+
 def test_a_vr_user_in_the_cloud_is_told_what_would_give_a_seat():
     def given(**fleet):
         spec = {"maxServers": 1, "serverCapacity": 5, "template": template()} | fleet

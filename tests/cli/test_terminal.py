@@ -126,7 +126,7 @@ def test_a_first_compilation_is_announced_and_ctrl_c_ends_it(tmp_path):
         assert process.wait() == -signal.SIGINT
 
 
-def test_the_version_and_completion_work_under_both_names():
+def test_the_installed_programs_give_a_version_and_completions():
     version = subprocess.check_output([BIN / "kubectl-edgeplace", "--version"], text=True)
     assert version == edgeplace("--version").out
     words = {"COMP_WORDS": "edgeplace plan --algorithm renderers=a", "COMP_CWORD": "3"}

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 
 from edgeplace.network import Source
+from edgeplace_operator.api import names
 from edgeplace_operator.api.errors import closest, shown
 from edgeplace_operator.api.kinds import KINDS, find_kind
 from edgeplace_operator.cli import doubts
@@ -14,6 +15,7 @@ from edgeplace_operator.cluster.pods import Key
 from edgeplace_operator.files.text import InputError
 from edgeplace_operator.planning.explaining.choices import Choice, Leg, Route
 from edgeplace_operator.planning.explaining.kinds import explain
+from edgeplace_operator.planning.preview import opts_in
 from edgeplace_operator.planning.settings import Settings
 from edgeplace_operator.report.entries import Entry, given_entry, planned_entries
 
@@ -52,15 +54,13 @@ def find(inputs: Inputs, kind: str, name: str, namespace: str | None) -> Key:
 
 def show(inputs: Inputs, settings: Settings, key: Key) -> None:
     preview, terminal = inputs.preview(settings), Terminal(sys.stdout)
-    if key not in preview.subjects():
-        pod = preview.state.book.pods[key]
-        if pod.role is None or pod.role.owner not in preview.state.workloads:
-            raise InputError(
-                f"{inputs.manifests[key].describe()}: is not placed by edgeplace: it has ended, "
-                "or has neither schedulerName: edgeplace nor a node and edgeplace.dev/clients"
-            )
+    pod = preview.state.book.pods.get(key)
+    if pod and pod.role and pod.role.owner in preview.state.workloads:
         terminal.line(f"{name_of(key)} belongs to {name_of(pod.role.owner)}.")
         key = pod.role.owner
+    elif pod and (pod.finished or not opts_in(preview.given[key])):
+        why = "it has ended" if pod.finished else f"it has no annotation {names.CLIENTS}"
+        raise InputError(f"{inputs.manifests[key].describe()}: is not placed by edgeplace: {why}")
     inputs.warn(doubts.about_input(preview, inputs.manifests))
     settle(preview)
     (entry,) = planned_entries(preview, [key])

@@ -50,7 +50,7 @@ class Terminal:
         """Cells side by side. Only the last is wrapped."""
         *first, last = map(_safe, cells)
         start = " " * indent + "".join(self._paint(cell) + " " for cell in first)
-        used = indent + sum(cell_len(cell.text) + 1 for cell in first)
+        used = indent + sum(_width(cell.text) + 1 for cell in first)
         self._write([start + self._wrapped(last, used, min(used, indent + 4))])
 
     def heading(self, text: str) -> None:
@@ -64,11 +64,11 @@ class Terminal:
         if not columns:
             return
         cells.insert(0, [_safe(Styled(title.removeprefix(">"), Style.BOLD)) for title in header])
-        widths = {n: max(cell_len(row[n].text) for row in cells) for n in columns}
+        widths = {n: max(_width(row[n].text) for row in cells) for n in columns}
         before_last = indent + sum(widths[n] + len(_GAP) for n in columns[:-1])
 
         def padded(cell: Styled, n: int) -> str:
-            padding = " " * (widths[n] - cell_len(cell.text))
+            padding = " " * (widths[n] - _width(cell.text))
             if header[n].startswith(">"):
                 return padding + self._paint(cell)
             if n == columns[-1]:
@@ -124,5 +124,10 @@ def listed(names: Sequence[str], most: int) -> str:
 
 
 def _safe(cell: Cell) -> Styled:
-    text, style = (cell, Style.PLAIN) if isinstance(cell, str) else cell
-    return Styled(printable(text, len(text)), style)
+    cell = Styled(cell, Style.PLAIN) if isinstance(cell, str) else cell
+    text = cell.text
+    return cell if text.isprintable() else Styled(printable(text, len(text)), cell.style)
+
+
+def _width(text: str) -> int:
+    return len(text) if text.isascii() else cell_len(text)

@@ -54,7 +54,7 @@ class Preview:
     def subjects(self) -> list[Key]:
         """The workloads, and the ordinary pods that have opted in, in the order given."""
         workloads = self.state.workloads
-        return [key for key, body in self.given.items() if key in workloads or self._opted_in(body)]
+        return [key for key in self.given if key in workloads or self._is_ordinary(key)]
 
     def lose(self, nodes: Collection[str]) -> None:
         """These nodes fail, and their pods with them."""
@@ -87,18 +87,24 @@ class Preview:
             elif workload.spec and not (workload.uid and (live or key.namespace in listed)):
                 _adopt(self.cluster, workload, self.now)
 
-    def _opted_in(self, body: Body) -> bool:
-        pod = self.state.book.pods.get(key_of(body)) if body["kind"] == "Pod" else None
-        if body["kind"] != "Pod" or controller_of("", body["metadata"]) or (pod and pod.finished):
+    def _is_ordinary(self, key: Key) -> bool:
+        """A pod that still waits for kube-scheduler is not ours to plan."""
+        pod = self.state.book.pods.get(key)
+        if key.kind != "Pod" or not opts_in(self.given[key]):
             return False
-        named = (body.get("spec") or {}).get("schedulerName") == names.SCHEDULER
-        annotated = names.CLIENTS in (body["metadata"].get("annotations") or {})
-        return named or (annotated and bool((body.get("spec") or {}).get("nodeName")))
+        return pod is None or (bool(pod.node or pod.request) and not pod.finished)
 
     def _make_again(self, body: Body) -> None:
         """As its controller would, if it has one."""
         if any(owner.get("controller") for owner in body["metadata"].get("ownerReferences") or ()):
             self.state.put("Pod", body | {"spec": body["spec"] | {"nodeName": ""}, "status": {}})
+
+
+def opts_in(pod: Body) -> bool:
+    """Whether a pod that no workload owns asks to be placed by latency."""
+    named = (pod.get("spec") or {}).get("schedulerName") == names.SCHEDULER
+    annotated = names.CLIENTS in (pod["metadata"].get("annotations") or {})
+    return (named or annotated) and controller_of("", pod["metadata"]) is None
 
 
 def key_of(body: Body) -> Key:

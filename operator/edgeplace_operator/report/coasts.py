@@ -26,16 +26,20 @@ def mercator(latitude: ArrayLike) -> Floats:
 
 def land(centre: Floats, scale: float, sites: Floats) -> list[list[int]]:
     """Rings, each as steps in x and y. A point is `(projected - centre) * scale`."""
-    points, ring_of = _rings()
+    points, sizes = _rings()
+    starts, ring_of = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
+    least, most = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
     rings: list[list[int]] = []
     around = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)]) * _TILE
     near = np.unique(_cells((sites[:, None] + around).reshape(-1, 2), _TILE))
     for turn in (-360, 0, 360):
-        exact = (points + np.array([turn, 0]) - centre) * scale
+        origin, reach = centre - np.array([turn, 0]), _MARGIN / scale
+        in_view = ((least < origin + reach) & (most > origin - reach)).all(axis=1)
+        seen = (in_view & ((most - least).min(axis=1) * scale > 2 * _FINE))[ring_of]
+        exact, ring = (points[seen] - origin) * scale, ring_of[seen]
         # What is outside is laid along the edge, where it still closes its ring.
         inside = np.clip(exact, -_MARGIN, _MARGIN)
-        seen = np.isin(ring_of, ring_of[(exact == inside).all(axis=1)]) | _is_large()
-        inside, ring, outside = inside[seen], ring_of[seen], (exact != inside).any(axis=1)[seen]
+        outside = (exact != inside).any(axis=1)
         size = np.where(np.isin(_cells(inside, _TILE), near), _FINE, _COARSE)
         size[np.abs(inside).max(axis=1) > 0.7 * SPAN] = 4 * _COARSE
         size[outside] = SPAN // 10
@@ -43,7 +47,7 @@ def land(centre: Floats, scale: float, sites: Floats) -> list[list[int]]:
         kept = (np.diff(cell, prepend=-1) != 0) | (np.diff(ring, prepend=-1) != 0)
         cuts = np.flatnonzero(np.diff(ring[kept])) + 1
         for corners in np.split(np.rint(inside[kept]).astype(np.int64), cuts):
-            if len(corners) > 3 and np.ptp(corners, axis=0).min() > 2 * _FINE:
+            if len(corners) > 3:
                 rings.append(np.diff(corners, axis=0, prepend=0).ravel().tolist())
     return rings
 
@@ -53,16 +57,11 @@ def _cells(points: Floats, size: int | NDArray[np.int64]) -> NDArray[np.int64]:
     return np.asarray(column * 2**20 + row)
 
 
-def _is_large() -> NDArray[np.bool_]:
-    """A continent or a large island may hold the whole map, with no coast in sight."""
-    ring_of = _rings()[1]
-    return np.asarray(np.bincount(ring_of)[ring_of] > 100)
-
-
 @cache
 def _rings() -> tuple[Floats, NDArray[np.int64]]:
+    """All points, projected, and how many of them each ring has."""
     with (files(__package__) / "vendor/land.npz").open("rb") as stream, np.load(stream) as stored:
         planes, sizes = stored["planes"], stored["sizes"]
     folded = np.ascontiguousarray(planes.T).view("<u4").astype(np.int64)
     longitude, latitude = (np.cumsum((folded >> 1) ^ -(folded & 1), axis=0) * STEP_DEGREES).T
-    return np.column_stack([longitude, mercator(latitude)]), np.repeat(np.arange(len(sizes)), sizes)
+    return np.column_stack([longitude, mercator(latitude)]), sizes
