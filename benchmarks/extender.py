@@ -4,6 +4,7 @@ import gc
 import http.client
 import random
 import statistics
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -25,6 +26,7 @@ app = typer.Typer(add_completion=False)
 
 _SITES = 100
 _BOUND_MS = 40
+_CPU = "process_cpu_seconds_total"
 _TEMPLATE = {"spec": {"containers": [{"name": "server", "image": "server"}]}}
 
 
@@ -43,7 +45,7 @@ def calls(nodes: int = 1000, count: int = 1000) -> None:
         for state, load in (("idle", nullcontext()), ("planning", _planning(plane.api, operator))):
             with load:
                 for kind, series in pods.items():
-                    for verb in ("filter", "prioritize"):
+                    for verb in ("nearest", "filter", "prioritize"):
                         waits = _waits(operator, verb, series, names)
                         figures = (waits[count // 2], waits[count * 99 // 100], waits[-1])
                         cells = " | ".join(f"{1000 * wait:.2f} ms" for wait in figures)
@@ -60,19 +62,22 @@ def rate(
     """Waiting pods bound a second, from the first binding to the last."""
     draw = random.Random(0)
     clients = [_clients(draw) for _ in range(controllers)]
-    waiting = [_pod(f"pod-{n}", clients[n % controllers]) for n in range(pods)]
+    annotated = [_pod(f"pod-{n}", clients[n % controllers]) for n in range(pods)]
+    plain = [_pod(f"pod-{n}", None) for n in range(pods)]
     with _cluster(nodes) as (plane, operator):
-        extended = shipped("default", operator.extender_url)
-        schedulers: dict[str, Body | None] = {
-            "kube-scheduler, defaults": {},
-            "kube-scheduler, scoring all nodes": extended | {"extenders": []},
-            "kube-scheduler with the extender": extended,
-            "schedulerName: edgeplace": None,
+        default, scoring = (shipped(name, operator.extender_url) for name in ("default", "scoring"))
+        cases: dict[str, tuple[Body | None, list[Body]]] = {
+            "kube-scheduler alone, with its defaults": ({}, annotated),
+            "default.yaml": (default, annotated),
+            "default.yaml, pods without annotations": (default, plain),
+            "scoring.yaml": (scoring, annotated),
+            "schedulerName: edgeplace": (None, annotated),
         }
-        rates: dict[str, list[float]] = {name: [] for name in schedulers}
+        rates: dict[str, list[float]] = {name: [] for name in cases}
         for _ in range(rounds):
-            for name, configuration in schedulers.items():
-                rates[name].append(_rate(plane, operator, configuration, waiting))
+            for name, case in cases.items():
+                rates[name].append(_rate(plane, operator, *case))
+                print(f"{name}: {rates[name][-1]:.0f}", file=sys.stderr)
     peer = statistics.median(next(iter(rates.values())))
     print("| Scheduler | Pods a second | Range | Of the first |\n|---|---|---|---|")
     for name, found in rates.items():
@@ -126,7 +131,8 @@ def _planning(api: Api, operator: Operator) -> Iterator[None]:
             cost = {"spec": {"replicaCost": draw.uniform(299, 301)}}
             api.patch("Renderer", f"renderer-{draw.randrange(4)}", cost)
 
-    before, started = wait_for(solved, "a first plan", 600), time.monotonic()
+    wait_for(solved, "a first plan", 600)
+    before, started = operator.metrics()[_CPU], time.monotonic()
     thread = threading.Thread(target=change)
     thread.start()
     try:
@@ -134,8 +140,8 @@ def _planning(api: Api, operator: Operator) -> Iterator[None]:
     finally:
         stopped.set()
         thread.join()
-    share = (solved() - before) / (time.monotonic() - started)
-    print(f"\nWhile planning, the operator was solving for {share:.0%} of the time.")
+    share = (operator.metrics()[_CPU] - before) / (time.monotonic() - started)
+    print(f"\nWhile planning, the operator used {share:.0%} of a core.")
 
 
 def _rate(

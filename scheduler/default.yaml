@@ -15,11 +15,9 @@ profiles:
 extenders:
   # The chart's extender.service.clusterIP: kube-scheduler has no cluster DNS.
   - urlPrefix: http://10.96.0.88:8888
-    filterVerb: filter
-    prioritizeVerb: prioritize
+    # filter and prioritize in one call. It keeps only the nearest nodes, so list others first.
+    filterVerb: nearest
     preemptVerb: preempt
-    # One point is then 2,000, and the default plugins together give 1,400 at most.
-    weight: 200
     nodeCacheCapable: true
     httpTimeout: 2s
     ignorable: true

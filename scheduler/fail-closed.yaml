@@ -13,7 +13,7 @@ profiles:
 extenders:
   # kube-scheduler can tell pods apart by their resources alone, not by their annotations.
   - urlPrefix: http://10.96.0.88:8888
-    filterVerb: filter
+    filterVerb: nearest
     preemptVerb: preempt
     nodeCacheCapable: true
     httpTimeout: 2s
@@ -22,10 +22,8 @@ extenders:
       - {name: edgeplace.dev/extender, ignoredByScheduler: true}
   # For all pods, so that an annotated one without the resource is still placed by latency.
   - urlPrefix: http://10.96.0.88:8888
-    filterVerb: filter
-    prioritizeVerb: prioritize
+    filterVerb: nearest
     preemptVerb: preempt
-    weight: 200
     nodeCacheCapable: true
     httpTimeout: 2s
     ignorable: true

@@ -36,22 +36,22 @@ def schedule(plane, operator):
     """Creates a cluster, and then starts a kube-scheduler that sees all of it."""
     with ExitStack() as stack:
 
-        def schedule(*bodies, **settings):
+        def schedule(*bodies, file="default", **settings):
             plane.api.create_all(bodies)
             wait_until_known(operator.extender_url, bodies)
-            configuration = shipped("default", operator.extender_url, **settings)
+            configuration = shipped(file, operator.extender_url, **settings)
             stack.enter_context(plane.scheduler(configuration))
 
         yield schedule
 
 
-@pytest.mark.parametrize("names_only", [True, False])
+@pytest.mark.parametrize(("file", "names_only"), [("default", True), ("scoring", False)])
 def test_a_deployment_a_job_and_a_pod_with_a_claim_go_to_the_nearest_node(
-    api, schedule, names_only
+    api, schedule, file, names_only
 ):
     links = network(("home", "near", 5), ("home", "next", 8), ("home", "far", 20))
     nodes = node("near", "near", cpu=3), node("next", "next"), node("far", "far", cpu=64)
-    schedule(links, *nodes, *local_storage("next", "far"), nodeCacheCapable=names_only)
+    schedule(links, *nodes, *local_storage("next", "far"), file=file, nodeCacheCapable=names_only)
 
     stateful = api.create(annotated("stateful", "home", volumes=CLAIM))
     batch = api.create(job("batch", near("home", within=10)))
@@ -67,21 +67,25 @@ def test_a_deployment_a_job_and_a_pod_with_a_claim_go_to_the_nearest_node(
     assert node_of(api, api.create(pod("plain"))) == "far"
 
 
-def test_among_500_nodes_one_millisecond_outweighs_all_the_default_plugins(api, schedule):
+def test_among_500_nodes_one_millisecond_outweighs_all_the_default_plugins(plane, api, operator):
     others = [f"site-{n}" for n in range(50)]
     links = [("home", site, 6 + 6 * n) for n, site in enumerate(others)]
     liked = {"labels": {"liked": "yes"}, "cpu": 64}
     nodes = [node(f"node-{n}", others[n % 50], **liked) for n in range(499)]
     shunned = node("nearest", "near", cpu=10, taints=[{"key": "a", "effect": "PreferNoSchedule"}])
-    schedule(network(("home", "near", 5), *links), *nodes, shunned)
+    cluster = api.create_all([network(("home", "near", 5), *links), *nodes, shunned])
+    wait_until_known(operator.extender_url, cluster)
 
     preference = {"matchExpressions": [{"key": "liked", "operator": "Exists"}]}
     preferred = [{"weight": 100, "preference": preference}]
     affinity = {"nodeAffinity": {"preferredDuringSchedulingIgnoredDuringExecution": preferred}}
-    api.create(deployment("web", 20, near("home"), affinity=affinity))
-    placed = nodes_of(api, "web", 20)
-    # Then the ten nodes of the next site, which the default plugins spread the rest over.
-    assert placed == sorted(["nearest"] * 10 + [f"node-{n}" for n in range(0, 500, 50)])
+    # Then the ten nodes of the next site, over which the default plugins spread the rest.
+    rest = sorted(f"node-{n}" for n in range(0, 500, 50))
+    for file, replicas, expected in (("default", 6, []), ("scoring", 14, rest)):
+        with plane.scheduler(shipped(file, operator.extender_url)):
+            api.create(deployment(file, replicas, near("home"), affinity=affinity))
+            placed = nodes_of(api, file, replicas)
+        assert placed == ["nearest"] * (replicas - len(expected)) + expected
 
 
 def test_a_refused_pod_says_why_and_is_tried_again_when_a_node_comes_near(api, schedule):

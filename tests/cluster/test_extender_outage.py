@@ -1,6 +1,8 @@
 """What the two shipped configurations do while the extender is down."""
 
+import psutil
 import pytest
+import urllib3
 
 from sandbox.chart import render, the
 from sandbox.schedulers import FOLDER, shipped
@@ -58,3 +60,15 @@ def test_failing_closed_holds_up_annotated_pods_alone(plane, api, operator, poli
         "volumes": waiting["spec"].get("volumes"),
     }
     assert node_of(api, api.create(annotated("ours", "home", **marked, **OURS))) == "near"
+
+
+def test_the_operator_counts_the_answers_and_ends_if_its_extender_does(operator):
+    series = 'edgeplace_extender_request_duration_seconds_count{verb="prioritize"}'
+    earlier, call = operator.metrics().get(series, 0), {"Pod": pod("plain"), "NodeNames": []}
+    assert urllib3.request("POST", f"{operator.extender_url}/prioritize", json=call).status == 200
+    wait_for(lambda: operator.metrics().get(series, 0) > earlier, "the answer to be counted")
+
+    (extender,) = psutil.Process(operator.process.pid).children()
+    extender.kill()
+    assert wait_for(lambda: operator.process.exit_code) == 1
+    assert "the extender failed: its process ended" in operator.log()

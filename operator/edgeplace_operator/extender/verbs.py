@@ -11,7 +11,7 @@ def filter_nodes(offer: Offer, ranking: Ranking | None) -> Body:
     """Keeps the nodes within the bound, and says why each other one is not."""
     if ranking is None:
         return _filtered(offer, offer.nodes, {})
-    delays, reasons, otherwise = ranking
+    delays, reasons, otherwise = ranking.delays, ranking.reasons(), ranking.otherwise
     kept = [node for node in offer.nodes if node in delays]
     failed = {node: reasons.get(node, otherwise) for node in offer.nodes if node not in delays}
     return _filtered(offer, kept, failed)
