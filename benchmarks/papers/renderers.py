@@ -103,7 +103,7 @@ def scale(context: Context) -> None:
     }
     rows = [
         [f"{nodes:,}", f"{2 * nodes:,}"]
-        + [f"{curve[at].seconds:.2f} s, {curve[at].megabytes:.0f} MB" for curve in curves.values()]
+        + [f"{curve[at].seconds:.3f} s, {curve[at].megabytes:.0f} MB" for curve in curves.values()]
         for at, nodes in enumerate(sizes)
     ]
     context.table("renderers-scale", ["Nodes", "Points", *curves], rows)

@@ -84,7 +84,7 @@ def scale(context: Context) -> None:
     users = [40 * side**2 for side in sides]
     rows = [
         [side**2, f"{users[at]:,}"]
-        + [f"{curve[at].seconds:.2f} s, {curve[at].megabytes:.0f} MB" for curve in curves.values()]
+        + [f"{curve[at].seconds:.3f} s, {curve[at].megabytes:.0f} MB" for curve in curves.values()]
         for at, side in enumerate(sides)
     ]
     context.table("services-scale", ["Nodes", "Users", *curves], rows)

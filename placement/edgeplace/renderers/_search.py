@@ -21,6 +21,8 @@ _BOUND_ROUNDS = 8
 _BOUND_STEPS = 50
 _KICK_SLICES = 24
 _KICKS_PER_NODE = 30
+_NARROW_GAP = 1e-3
+"""Within this share of the bound little is left to gain, so a fifth of the kicks will do."""
 
 
 def search(costs: Costs, initial: Placement | None, seed: int, deadline: Deadline) -> Found:
@@ -62,7 +64,9 @@ class _Search:
         else:
             if costs.fits(best.assignment):
                 core = worthwhile & self._could_improve(best, relaxed)
-                best = costs.best(best, self._routed(self._kick(core, best), initial))
+                narrow = costs.fixed + relaxed.bound > costs.total(best) * (1 - _NARROW_GAP)
+                kicks = _KICKS_PER_NODE * int(core.any(axis=0).sum()) // (5 if narrow else 1)
+                best = costs.best(best, self._routed(self._kick(core, best, kicks), initial))
         return best, costs.fixed + max(relaxed.bound, 0.0)
 
     def _interchange(self, among: Flags) -> Interchange:
@@ -101,10 +105,9 @@ class _Search:
         possible: Flags = np.maximum(balance, 0.0) + np.maximum(-margin, 0.0) <= gap
         return possible
 
-    def _kick(self, core: Flags, start: Placement) -> Flags:
+    def _kick(self, core: Flags, start: Placement, kicks: int) -> Flags:
         state = self._interchange(core)
         state.is_open[:-1] = state.best[:-1] = start.open
-        kicks = _KICKS_PER_NODE * int(core.any(axis=0).sum())
         typical = (self._costs.total(start) - self._costs.fixed) / start.open.sum()
         for heat in np.linspace(0.05, 0.0, _KICK_SLICES) * typical:
             if self._deadline.passed():

@@ -17,7 +17,7 @@ from edgeplace.services._routing import route
 
 _SLICE = 20_000_000
 """The most work between two looks at the clock."""
-_COUNTING_WORK, _ANNEALING_WORK = 200, 60
+_COUNTING_WORK, _ANNEALING_WORK = 120, 60
 """In a slice, for each pair of a group and a node."""
 _THOROUGH = 2_000_000
 """Mid-sized problems get slices of up to this much: there, one replica is several percent."""
