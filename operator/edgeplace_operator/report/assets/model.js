@@ -8,9 +8,9 @@ for (const site of sites) site.fullest = d3.greatest(site.use, ([, share]) => sh
 
 // How near a round trip is to its bound. Each key is a colour of the style sheet.
 const BANDS = new Map([
-  ["easy", "under half"],
+  ["easy", "up to 50% of the bound"],
   ["fair", "to 80%"],
-  ["tight", "near the bound"],
+  ["tight", "to 100%"],
   ["bad", "over it"],
   ["free", "no bound"],
 ]);
