@@ -9,9 +9,10 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import orjson
+import psutil
 import typer
 
 from sandbox.client import Api, Body
@@ -27,7 +28,16 @@ app = typer.Typer(add_completion=False)
 _SITES = 100
 _BOUND_MS = 40
 _CPU = "process_cpu_seconds_total"
-_TEMPLATE = {"spec": {"containers": [{"name": "server", "image": "server"}]}}
+_WAITING = 500
+_REFUSALS = "reason=FailedScheduling"
+
+
+class _Run(NamedTuple):
+    rate: float
+    cpu: float
+    """Seconds for each pod, in all of the sandbox's processes."""
+    others: float
+    """The cores that the rest of the machine used meanwhile."""
 
 
 @app.command()
@@ -58,6 +68,7 @@ def rate(
     pods: int = 1000,
     controllers: Annotated[int, typer.Option(help="How many sets of clients there are.")] = 20,
     rounds: int = 3,
+    brief: Annotated[bool, typer.Option(help="Only default.yaml and its peer.")] = False,
 ) -> None:
     """Waiting pods bound a second, from the first binding to the last."""
     draw = random.Random(0)
@@ -73,16 +84,19 @@ def rate(
             "scoring.yaml": (scoring, annotated),
             "schedulerName: edgeplace": (None, annotated),
         }
-        rates: dict[str, list[float]] = {name: [] for name in cases}
+        runs: dict[str, list[_Run]] = {name: [] for name in list(cases)[: 2 if brief else None]}
         for _ in range(rounds):
-            for name, case in cases.items():
-                rates[name].append(_rate(plane, operator, *case))
-                print(f"{name}: {rates[name][-1]:.0f}", file=sys.stderr)
-    peer = statistics.median(next(iter(rates.values())))
-    print("| Scheduler | Pods a second | Range | Of the first |\n|---|---|---|---|")
-    for name, found in rates.items():
-        median, span = statistics.median(found), f"{min(found):.0f} to {max(found):.0f}"
-        print(f"| {name} | {median:.0f} | {span} | {median / peer:.0%} |")
+            for name, found in runs.items():
+                found.append(_run(plane, operator, *cases[name]))
+                print(f"{name}: {found[-1]}", file=sys.stderr)
+    peer = statistics.median(run.rate for run in next(iter(runs.values())))
+    print("| Scheduler | Pods a second | Range | Of the first | CPU a pod | Cores used by others |")
+    print("|---|---|---|---|---|---|")
+    for name, found in runs.items():
+        speed, cpu, others = map(statistics.median, zip(*found, strict=True))
+        span = f"{min(found).rate:.0f} to {max(found).rate:.0f}"
+        cells = f"{speed:.0f} | {span} | {speed / peer:.0%} | {1000 * cpu:.1f} ms | {others:.2f}"
+        print(f"| {name} | {cells} |")
 
 
 @contextmanager
@@ -116,22 +130,19 @@ def _waits(operator: Operator, verb: str, pods: list[Body], names: list[str]) ->
 
 @contextmanager
 def _planning(api: Api, operator: Operator) -> Iterator[None]:
-    """Keeps a planning thread at work, on Renderers whose demand changes all the time."""
+    """Keeps the planner at work: pods that fit nowhere wait, and the network keeps changing."""
     stopped, draw = threading.Event(), random.Random(2)
-    demand = [{"name": f"d{n}", "location": _location(draw), "load": 1} for n in range(500)]
-    spec = {"demand": demand, "replicaCost": 300, "template": _TEMPLATE}
-    api.create_all(_resource("Renderer", f"renderer-{n}", spec) for n in range(4))
-
-    def solved() -> float:
-        series = 'edgeplace_solve_duration_seconds_sum{problem="renderers"}'
-        return operator.metrics().get(series, 0)
+    nowhere = {"schedulerName": "edgeplace", "nodeSelector": {"pool": "none"}}
+    waiting = [_pod(f"waiting-{n}", None) for n in range(_WAITING)]
+    api.create_all(pod | {"spec": pod["spec"] | nowhere} for pod in waiting)
+    api.create(_resource("LatencyReport", "probe", {"from": "site-0", "targets": []}))
+    wait_for(lambda: len(api.list("Event", "default", fieldSelector=_REFUSALS)) >= _WAITING)
 
     def change() -> None:
-        while not stopped.wait(0.2):
-            cost = {"spec": {"replicaCost": draw.uniform(299, 301)}}
-            api.patch("Renderer", f"renderer-{draw.randrange(4)}", cost)
+        while not stopped.wait(0.1):
+            targets = [{"to": "site-1", "rttMs": draw.uniform(5, 10)}]
+            api.patch("LatencyReport", "probe", {"spec": {"targets": targets}})
 
-    wait_for(solved, "a first plan", 600)
     before, started = operator.metrics()[_CPU], time.monotonic()
     thread = threading.Thread(target=change)
     thread.start()
@@ -144,15 +155,18 @@ def _planning(api: Api, operator: Operator) -> Iterator[None]:
     print(f"\nWhile planning, the operator used {share:.0%} of a core.")
 
 
-def _rate(
+def _run(
     plane: ControlPlane, operator: Operator, configuration: Body | None, pods: list[Body]
-) -> float:
+) -> _Run:
     """Without a configuration, the operator is the scheduler."""
-    bound: dict[str, float] = {}
+    bound: set[str] = set()
+    readings: list[tuple[float, float, float]] = []
 
     def note(pod: Body, *_: object) -> None:
-        if "nodeName" in pod["spec"]:
-            bound.setdefault(pod["metadata"]["name"], time.perf_counter())
+        if "nodeName" in pod["spec"] and pod["metadata"]["name"] not in bound:
+            bound.add(pod["metadata"]["name"])
+            if len(bound) in (1, len(pods)):
+                readings.append(_clocks())
 
     scheduler: AbstractContextManager[object] = nullcontext()
     if configuration is None:
@@ -164,11 +178,19 @@ def _rate(
     watch = Watch(plane.api, "Pod", note)
     operator.resume()
     with scheduler:
-        wait_for(lambda: len(bound) == len(pods), "every pod to be bound")
+        wait_for(lambda: len(readings) == 2, "every pod to be bound")
     watch.stop()
     path = plane.api.path("Pod", namespace="default")
     plane.api.request("DELETE", path, {"gracePeriodSeconds": 0})
-    return (len(pods) - 1) / (max(bound.values()) - min(bound.values()))
+    seconds, ours, busy = (last - first for first, last in zip(*readings, strict=True))
+    return _Run((len(pods) - 1) / seconds, ours / len(pods), max(busy - ours, 0) / seconds)
+
+
+def _clocks() -> tuple[float, float, float]:
+    """The time, and the CPU seconds of the sandbox and of the whole machine."""
+    now, machine, this = time.perf_counter(), psutil.cpu_times(), psutil.Process()
+    ours = sum(sum(process.cpu_times()[:2]) for process in (this, *this.children(recursive=True)))
+    return now, ours, machine.user + machine.nice + machine.system
 
 
 def _clients(draw: random.Random) -> list[Body]:
