@@ -70,14 +70,29 @@ def test_matches_brute_force(seed, monkeypatch):
     initial = anywhere(problem, seed) if seed % 2 else None
     results = [solve(problem, name, initial=initial) for name in ("auto", "exact")]
     monkeypatch.setattr("edgeplace.vr._solve._ENUMERATED", 0)
+    monkeypatch.setattr("edgeplace.vr._solve._VERIFIED", 0)
     results.append(solve(problem, initial=initial))
     ranks = [rank(problem, result.placement, initial) for result in results]
     assert ranks == [brute_force(problem, initial)] * 3
 
 
+def test_auto_trades_a_server_and_three_levels_for_one_more_user():
+    site = [0, 0, 1]
+    problem = Problem(
+        rtt=np.array([[23, 3], [4, 8], [1, 21], [1, 21], [21, 23]])[:, site],
+        node_rtt=np.array([[0, 20], [20, 0]])[site][:, site],
+        game=[0, 1, 0, 1, 0],
+        capacity=16,
+        max_servers=2,
+        level_cost=[5, 7, 9, 11, 13],
+    )
+    results = [solve(problem, seed=seed) for seed in range(10)]
+    assert {(result.admitted, result.optimal) for result in results} == {(5, True)}
+
+
 def test_auto_matches_exact_where_it_cannot_try_everything():
     for seed in range(20):
-        problem = rough(seed, 6, 4)
+        problem = rough(seed, 7, 4)
         found, best = solve(problem, seed=seed), solve(problem, "exact")
         assert best.optimal
         assert rank(problem, found.placement) == rank(problem, best.placement), seed

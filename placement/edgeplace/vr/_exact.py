@@ -30,8 +30,9 @@ def require_size(fleet: Fleet) -> None:
 
 
 class Enumeration:
-    def __init__(self, fleet: Fleet, known: Placement, deadline: Deadline) -> None:
-        self._fleet, self._deadline = fleet, deadline
+    def __init__(self, fleet: Fleet, known: Placement, deadline: Deadline, work: float) -> None:
+        """Stops after scoring `work` seatings."""
+        self._fleet, self._deadline, self._work = fleet, deadline, work
         self._best, self._merit = known, fleet.merit(known)
         self._usable = fleet.every_usable()
         self._server = all_in_cloud(fleet.problem).server
@@ -39,9 +40,10 @@ class Enumeration:
         self._order = users[np.argsort(~fleet.problem.protected[users], kind="stable")]
         self._top = float(fleet.qoe(0.0, len(fleet.cost) - 1))
 
-    def run(self) -> Placement:
+    def run(self) -> tuple[Placement, bool]:
+        """The best placement found, and whether all were tried."""
         self._extend(0, all_in_cloud(self._fleet.problem), 0.0)
-        return self._best
+        return self._best, self._work > 0 and not self._deadline.hit
 
     def _extend(self, depth: int, partial: Placement, qoe: float) -> None:
         fleet, open_users = self._fleet, self._order[depth:]
@@ -52,14 +54,18 @@ class Enumeration:
             protected=int(protected[partial.server >= 0].sum() + protected[open_users].sum()),
             score=qoe + self._top * len(open_users) - fleet.move_cost * int(moved.sum()),
         )
-        if self._merit.beats(bound) or self._deadline.passed():
+        if self._merit.beats(bound) or self._work <= 0 or self._deadline.passed():
             return
         if not len(open_users):
             if (merit := fleet.merit(partial)).beats(self._merit):
                 self._best, self._merit = partial, merit
             return
         user = open_users[0]
-        for server in np.flatnonzero(self._usable[user]):
+        seated = Placement(partial.server, fleet.lowest)
+        is_open = (fleet.guests(seated.server) > 0) | fleet.problem.keep
+        fits = fleet.used(seated) + fleet.cost[fleet.lowest[user]] <= fleet.room
+        affordable = is_open | (is_open.sum() < fleet.budget)
+        for server in np.flatnonzero(self._usable[user] & fits & affordable):
             self._server[user] = server
             if levelled := self._levelled():
                 self._extend(depth + 1, *levelled)
@@ -67,19 +73,15 @@ class Enumeration:
         self._extend(depth + 1, partial, qoe)
 
     def _levelled(self) -> tuple[Placement, float] | None:
-        """The seating so far with its best levels, and its QoE, if it is feasible."""
+        """The seating so far with its best levels, and its QoE, if its games are connected."""
         fleet, server = self._fleet, self._server.copy()
-        hosting = fleet.guests(server) > 0
-        if (hosting | fleet.problem.keep).sum() > fleet.budget:
-            return None
-        if (fleet.used(Placement(server, fleet.lowest)) > fleet.room).any():
-            return None
+        self._work -= 1
         inconsistency = fleet.inconsistency(server)
         if inconsistency.max() == CUT_OFF:
             return None
         qoe = fleet.qoe(inconsistency[:, None], np.arange(len(fleet.cost)))
         level, total = np.full(fleet.users, -1), 0.0
-        for node in np.flatnonzero(hosting):
+        for node in np.flatnonzero(fleet.guests(server)):
             guests = np.flatnonzero(server == node)
             gain, level[guests] = self._knapsack(guests.tolist(), qoe, fleet.room[node])
             total += gain

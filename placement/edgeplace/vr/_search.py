@@ -17,7 +17,7 @@ _STRAINED = 0.75
 _MOST_WORK = 600_000
 _COLD = np.zeros(1)
 _COOLING = np.array([1, 0.6, 0.35, 0.2, 0.1, 0.05, 0.02, 0])
-_SHAKING = np.tile([1, 0.2, 0.08, 0.03, 0], 8)
+_SHAKING = np.tile([1, 0.2, 0.08, 0.03, 0], 12)
 
 
 def search(

@@ -1,5 +1,7 @@
 """Chooses the algorithm and states its result. numba loads only when `auto` needs it."""
 
+import math
+
 import numpy as np
 
 from edgeplace._shared import options
@@ -15,6 +17,9 @@ ALGORITHMS = ("auto", "exact", "fqea-h", "dgmin", "qoeua", "mcf", "nearest", "ra
 _EXACT_SECONDS = 60.0
 _ENUMERATED = 300
 """Up to this many ways to seat the users, `auto` tries all."""
+_VERIFIED = 20_000
+"""Up to this many, it searches, and then scores up to `_AUTO_WORK` that could be better."""
+_AUTO_WORK = 1_000
 _GREEDY = {
     "fqea-h": _published.fqea_h,
     "dgmin": _published.dgmin,
@@ -114,13 +119,15 @@ def _optimized(
     if initial is not None:
         kept = repaired(fleet, initial).placement
         known = fleet.best(kept, _admitted(fleet, kept, True)[0], known)
-    if _exact.seatings(fleet) > _ENUMERATED:
+    seatings = _exact.seatings(fleet)
+    if seatings > _ENUMERATED:
         from edgeplace.vr._search import search
 
         known = search(fleet, published, known, seed, deadline)
-        if algorithm == "auto":
-            return known, False
-    return _exact.Enumeration(fleet, known, deadline).run(), not deadline.hit
+    if algorithm == "auto" and seatings > _VERIFIED:
+        return known, False
+    work = _AUTO_WORK if algorithm == "auto" else math.inf
+    return _exact.Enumeration(fleet, known, deadline, work).run()
 
 
 def _result(
