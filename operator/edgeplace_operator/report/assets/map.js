@@ -49,6 +49,8 @@ const map = (() => {
   const overview = () => fitted([...sites, ...crowd], Math.max(width, height) / 20000);
   const hostsOf = (workload) => workload.nodes.map((node) => siteOfNode.get(node)).filter(Boolean);
   const at = (point) => view.apply([point.x, point.y]);
+  const inSight = (point) => Math.abs(view.applyX(point.x) - width / 2) < width / 2 + 9 &&
+    Math.abs(view.applyY(point.y) - height / 2) < height / 2 + 9;
   const crowding = Math.min(1, Math.sqrt(36 / sites.length));
   const radius = (site) => (site.nodes.length
     ? Math.max(2.5, (6 + 8 * Math.sqrt(site.pods / mostPods)) * crowding * Math.min(1, 0.35 + width / 1200))
@@ -62,6 +64,10 @@ const map = (() => {
 
   function focus(animated) {
     const points = selected ? [...selected.marks, ...selected.hosts] : [];
+    if (points.length && !selected.hosts.length) {  // Show how far it is to a node.
+      const away = (site) => Math.hypot(site.x - points[0].x, site.y - points[0].y);
+      points.push(d3.least(sites.filter((site) => site.nodes.length), away) ?? points[0]);
+    }
     // Near enough to tell towns apart, but not so near that the coast is seen to be coarse.
     const region = report.geographic ? Math.min((width * report.unit) / 2500, 0.6) : 0;
     move(points.length ? fitted(points, Math.max(region, 3 * widest)) : overview(), animated);
@@ -82,7 +88,8 @@ const map = (() => {
     const density = Math.min(1, 30 / Math.sqrt(crowd.length));
     if (selected) drawPaths(selected.marks, 0.9, 1.6);
     else drawPaths(crowd, 0.08 + 0.25 * density, 0.8);
-    drawClients(crowd, selected ? 0.16 * density : 0.35 + 0.55 * density, 0.55 + 0.45 * density);
+    const alpha = selected ? 0.16 * density : 0.35 + 0.55 * density;
+    if (alpha > 0.05) drawClients(crowd.filter(inSight), alpha, 0.55 + 0.45 * density);
     for (const site of d3.reverse(bySize)) drawSite(site);
     if (selected) drawClients(selected.marks, 1, 1.8);
     const labels = [];
