@@ -11,7 +11,11 @@ from edgeplace_operator.cluster.resources import Body
 
 _is_name = re.compile(DNS_SUBDOMAIN).fullmatch
 _LONGEST_NAME = 253
-_TYPES = {dict: "an object", list: "a list", str: "a string"}
+_KEYS = (
+    *("Pod", "Nodes", "NodeNames", "NodeNameToVictims", "NodeNameToMetaVictims"),
+    *("PodNamespace", "PodName", "PodUID", "Node"),
+)
+_TYPES: dict[type, str] = {dict: "an object", list: "a list", str: "a string"}
 
 
 class BadRequest(ValueError):
@@ -96,16 +100,8 @@ def _document(data: bytes) -> Body:
     if not isinstance(document, dict):
         raise BadRequest("the request must be an object")
     # Go ignores the case of keys, so other clients write `pod` and `nodenames`.
-    return {_SPELLINGS.get(key.lower(), key): value for key, value in document.items()}
-
-
-_SPELLINGS = {
-    key.lower(): key
-    for key in (
-        *("Pod", "Nodes", "NodeNames", "NodeNameToVictims", "NodeNameToMetaVictims"),
-        *("PodNamespace", "PodName", "PodUID", "Node"),
-    )
-}
+    folded = {key.lower(): value for key, value in document.items()}
+    return {key: folded.get(key.lower()) for key in _KEYS}
 
 
 def _field(parent: object, key: str, kind: type) -> Any:
