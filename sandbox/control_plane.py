@@ -47,10 +47,11 @@ class ControlPlane:
     """Runs for the length of a `with` block, with the CRDs of `crds/` installed.
 
     With `audit`, the server records the writes of service accounts, which slows them a little.
+    With `journal`, it stores objects as JSON, so that `sandbox.journal` can read them from etcd.
     """
 
-    def __init__(self, *, audit: bool = False) -> None:
-        self._audit = audit
+    def __init__(self, *, audit: bool = False, journal: bool = False) -> None:
+        self._audit, self._journal = audit, journal
         self._programs = binaries()
 
     def __enter__(self) -> Self:
@@ -165,7 +166,9 @@ class ControlPlane:
     def compact(self) -> None:
         """Makes etcd forget its history."""
         now = self.api.request("GET", self.api.path("Namespace"))["metadata"]["resourceVersion"]
-        answer = urllib3.request("POST", f"{self._etcd}/v3/kv/compaction", json={"revision": now})
+        answer = urllib3.request(
+            "POST", f"{self.etcd_url}/v3/kv/compaction", json={"revision": now}
+        )
         if answer.status != 200 and b"has been compacted" not in answer.data:
             raise SandboxError(f"etcd did not compact: {answer.data.decode()}")
 
@@ -181,20 +184,20 @@ class ControlPlane:
         return writes
 
     def _start_etcd(self) -> None:
-        self._etcd = f"http://127.0.0.1:{self.supervisor.reserve_port()}"
+        self.etcd_url = f"http://127.0.0.1:{self.supervisor.reserve_port()}"
         peers = f"http://127.0.0.1:{self.supervisor.reserve_port()}"
         self.etcd = self._spawn(
             "etcd",
             f"--data-dir={self.directory / 'etcd'}",
             "--unsafe-no-fsync",
             "--log-level=warn",
-            f"--listen-client-urls={self._etcd}",
-            f"--advertise-client-urls={self._etcd}",
+            f"--listen-client-urls={self.etcd_url}",
+            f"--advertise-client-urls={self.etcd_url}",
             f"--listen-peer-urls={peers}",
             f"--initial-advertise-peer-urls={peers}",
             f"--initial-cluster=default={peers}",
         )
-        self.etcd.wait_until(lambda: answers(f"{self._etcd}/health"))
+        self.etcd.wait_until(lambda: answers(f"{self.etcd_url}/health"))
 
     def _start_api_server(self) -> None:
         audit = [
@@ -206,7 +209,8 @@ class ControlPlane:
             "kube-apiserver",
             *self._serving_flags(self._port),
             *(audit if self._audit else ()),
-            f"--etcd-servers={self._etcd}",
+            *(["--storage-media-type=application/json"] if self._journal else ()),
+            f"--etcd-servers={self.etcd_url}",
             "--advertise-address=127.0.0.1",
             "--endpoint-reconciler-type=none",
             f"--token-auth-file={self.directory / 'tokens.csv'}",

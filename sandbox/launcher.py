@@ -90,10 +90,13 @@ class Operator:
         self._runs.append(self.process)
         if wait:
             try:
-                self.process.wait_until(self.is_ready, _FIRST_START)
+                self.wait_until_ready()
             except BaseException:
                 self.kill()
                 raise
+
+    def wait_until_ready(self) -> None:
+        self.process.wait_until(self.is_ready, _FIRST_START)
 
     def kill(self) -> None:
         self.process.kill()

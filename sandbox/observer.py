@@ -20,6 +20,7 @@ ENDPOINT_LISTS = {
     "VRFleet": "servers",
     "EdgeApplication": "components",
 }
+JUDGED = ("Node", "Pod", "VRUser", *ENDPOINT_LISTS)
 
 
 class _Pod(NamedTuple):
@@ -35,7 +36,7 @@ class _Pod(NamedTuple):
 _Endpoints = frozenset[str]
 
 
-class _Change(NamedTuple):
+class Change(NamedTuple):
     revision: int
     time: float
     kind: str
@@ -55,11 +56,10 @@ class Observer:
     def __init__(self, api: Api, grace: float = 20) -> None:
         self.grace = grace
         self._api = api
-        self._changes: list[_Change] = []
+        self._changes: list[Change] = []
 
     def __enter__(self) -> Self:
-        kinds = ("Node", "Pod", "VRUser", *ENDPOINT_LISTS)
-        self._watches = [Watch(self._api, kind, partial(self._record, kind)) for kind in kinds]
+        self._watches = [Watch(self._api, kind, partial(self._record, kind)) for kind in JUDGED]
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -79,23 +79,27 @@ class Observer:
         gaps = [gap for watch in self._watches for gap in watch.gaps]
         history = [change for change in self._changes if change.revision <= horizon]
         history.sort(key=lambda change: change.revision)
-        judge = _Judge(self.grace)
+        judge = Judge(self.grace)
         for at, changes in groupby(history, lambda change: change.revision):
             judge.step(list(changes), blind=any(at in gap for gap in gaps))
         judge.finish(now)
         return list(judge.violations)
 
     def _record(self, kind: str, body: Body, gone: bool, at: int) -> None:
-        metadata = body["metadata"]
-        state: _Pod | _Endpoints | fit.Resources | None
-        if gone:
-            state = None
-        elif kind == "Node":
-            state = fit.allocatable(body)
-        else:
-            state = _pod(body) if kind == "Pod" else _endpoints(kind, body)
-        name = "/".join(filter(None, (metadata.get("namespace"), metadata["name"])))
-        self._changes.append(_Change(at, time.monotonic(), kind, name, metadata["uid"], state))
+        self._changes.append(change_of(kind, body, gone, at))
+
+
+def change_of(kind: str, body: Body, gone: bool, at: int) -> Change:
+    metadata = body["metadata"]
+    state: _Pod | _Endpoints | fit.Resources | None
+    if gone:
+        state = None
+    elif kind == "Node":
+        state = fit.allocatable(body)
+    else:
+        state = _pod(body) if kind == "Pod" else _endpoints(kind, body)
+    name = "/".join(filter(None, (metadata.get("namespace"), metadata["name"])))
+    return Change(at, time.monotonic(), kind, name, metadata["uid"], state)
 
 
 def _pod(body: Body) -> _Pod | None:
@@ -126,7 +130,7 @@ def _endpoints(kind: str, body: Body) -> _Endpoints:
     )
 
 
-class _Judge:
+class Judge:
     def __init__(self, grace: float) -> None:
         self.violations: dict[str, None] = {}
         self._grace = grace
@@ -138,7 +142,7 @@ class _Judge:
         self._session_pods: defaultdict[str, set[str]] = defaultdict(set)
         self._ran_in: dict[str, str] = {}
 
-    def step(self, changes: list[_Change], blind: bool) -> None:
+    def step(self, changes: list[Change], blind: bool) -> None:
         """Takes the changes of one revision. While a watch was `blind`, they prove nothing."""
         grown = [change for change in changes if change.kind == "Pod" and self._put_pod(change)]
         for change in changes:
@@ -160,7 +164,11 @@ class _Judge:
         for workload, endpoints in self._published.items():
             self._check_endpoints(workload, endpoints, now)
 
-    def _put_pod(self, change: _Change) -> bool:
+    def forget_run(self, namespace: str, session_uid: str) -> None:
+        """Lets a session have another pod, although one has run."""
+        self._ran_in.pop(f"{namespace}/{session_uid}", None)
+
+    def _put_pod(self, change: Change) -> bool:
         """Tells whether one of our pods is new, newly bound or resized."""
         name, old = change.name, self._pods.pop(change.name, None)
         new = change.state if isinstance(change.state, _Pod) else None
@@ -181,14 +189,14 @@ class _Judge:
                 self._ran_in.setdefault(new.session, change.uid)
         return new.ours and not (old and (old.node, old.footprint) == (new.node, new.footprint))
 
-    def _check_session(self, change: _Change) -> None:
+    def _check_session(self, change: Change) -> None:
         pod = self._pods.get(change.name)
         if pod and pod.session:
             ran_in = self._ran_in.get(pod.session, change.uid)
             if len(self._session_pods[pod.session]) > 1 or ran_in != change.uid:
                 self.violations[f"pod {change.name} is a second pod for its session"] = None
 
-    def _check_fit(self, change: _Change) -> None:
+    def _check_fit(self, change: Change) -> None:
         pod = self._pods.get(change.name)
         if not pod or pod.node is None or pod.node not in self._room:
             return

@@ -44,7 +44,7 @@ def pytest_runtest_makereport(item):
 @pytest.fixture(scope="session")
 def control_plane():
     """For fixtures of a wider scope. Tests take `plane`."""
-    with ControlPlane(audit=True) as plane:
+    with ControlPlane(audit=True, journal=True) as plane:
         yield plane
 
 
