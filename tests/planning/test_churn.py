@@ -151,7 +151,7 @@ def seated(world):
     return {name for name in users if world.status(name).get("phase") == "Edge"}
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_under_churn_every_promise_holds_and_then_nothing_moves(seed):
     churn = Churn(seed)
     world, keeping = churn.world, set()

@@ -8,7 +8,8 @@ from edgeplace_operator.planning import cycle
 from edgeplace_operator.planning.actions import Create, Delete, Drain, Evict
 from edgeplace_operator.planning.planner import plan
 from tests.cluster.builders import condition
-from tests.cluster.lasting import application, points, renderer, service
+from tests.cluster.lasting import application, fleet, points, renderer, service, vr_user
+from tests.planning import audit
 from tests.planning.world import PINNED, near_and_far, towns
 
 KINDS = {
@@ -208,6 +209,32 @@ def test_the_budget_holds_for_replicas_that_only_start_or_only_leave():
         world.wait(400)
         assert len(world.pods()) == replicas
     assert busy.count(2) and max(busy) == 2
+
+
+@pytest.mark.parametrize(("far", "moved"), [(4.3, 1), (1, 30)])
+def test_small_changes_go_along_only_when_together_they_are_worth_much(far, moved):
+    """Each of the small ones saves 5% or 27% of what its replica costs."""
+    world = towns(30)
+    world.watchers.clear()
+    world.apply(renderer("it", {f"t{n}": 10 for n in range(30)}))
+    world.wait(10)
+    for n in range(30):
+        world.latencies(f"t{n}", **{f"b{n}": far})
+    world.latencies("t0", a0=100)
+    world.wait(2000)
+    assert sum(place.startswith("b") for place in world.places()) == moved
+
+
+def test_an_invalid_spec_leaves_the_pods_and_publishes_none_that_is_gone():
+    world = placed(renderer("it", {"near": 10, "far": 10}), fleet(), vr_user("user", "near"))
+    world.watchers.remove(audit.figures)
+    for kind, name in (("Renderer", "it"), ("VRFleet", "fleet")):
+        world.change(kind, name, maxLatencyMs=-1)
+    world.wait(100)
+    assert (world.reason("it", "Placed"), len(world.pods())) == ("InvalidSpec", 3)
+    world.delete("Node", "near")
+    world.wait()
+    assert (world.published("it"), world.status("user")["phase"]) == (["far"], "Pending")
 
 
 def test_two_that_want_each_others_full_node_stay_and_hold_nothing_up():

@@ -24,7 +24,7 @@ PINNED = {"edgeplace.dev/do-not-move": "true"}
 
 class World(ImaginedCluster):
     def __init__(self, **settings):
-        super().__init__(State(Settings(**settings)), ready=True)
+        super().__init__(State(Settings(rest=0, **settings)), ready=True)
         self.now = START
         self.bodies = {}
         self.rtts = {}

@@ -15,6 +15,7 @@ from edgeplace_operator.planning.lasting.keeper import Keeper
 from edgeplace_operator.planning.lasting.kinds import model_of
 from edgeplace_operator.planning.lasting.mending import mend
 from edgeplace_operator.planning.lasting.renewing import renew
+from edgeplace_operator.planning.lasting.reporting import withdraw_dead_endpoints
 from edgeplace_operator.planning.lasting.sharing import share_nodes
 from edgeplace_operator.planning.lasting.vr_users import without_fleet
 from edgeplace_operator.planning.ordinary import OrdinaryPod
@@ -114,6 +115,8 @@ class _Planner:
             return
         fields = {"phase": "Pending"} if subject.key.kind in _PHASED else {}
         fields |= statuses.carried_over(workload)
+        if subject.key.kind in LASTING:
+            fields = withdraw_dead_endpoints(self._snapshot, subject, fields, outcome)
         refused = Condition(False, reason, message)
         conditions = {"Placed": refused} | ({} if subject.pods else {"Ready": refused})
         statuses.report(outcome, workload, self._snapshot.now, fields, **conditions)

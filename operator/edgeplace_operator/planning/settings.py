@@ -33,6 +33,8 @@ class Settings:
     drain_time: float = 30.0
     start_timeout: float = 300.0
     max_moves: int = 4
+    rest: float = 10.0
+    """After a search for gain, a workload rests this many times as long, but at most `hold`."""
     calm: bool = True
     """Whether a figure in a status may lag, until it has changed enough to be worth a write."""
     seat_everyone: bool = True

@@ -14,8 +14,6 @@ _GAIN = "Gain"
 _IN_STEPS = (_GAIN, "MakeRoom")
 """For any other reason, each step is planned afresh: the reason may have gone."""
 _LEAST_GAIN = 1e-9
-_REST_AFTER_SOLVING = 10
-"""Looking for gain takes at most a tenth of the planner's time for any one workload."""
 
 
 class _Prospect(NamedTuple):
@@ -107,7 +105,7 @@ def _search(keeper: Keeper) -> Proposal | None:
         return None
     solved = len(snapshot.solves)
     proposal = keeper.model.solve(Scope(current, keeper.pinned, min_gain=_least_gain(keeper)))
-    rest = _REST_AFTER_SOLVING * sum(solve.seconds for solve in snapshot.solves[solved:])
+    rest = snapshot.settings.rest * sum(solve.seconds for solve in snapshot.solves[solved:])
     keeper.notes["rest"] = snapshot.now + min(rest, snapshot.settings.hold)
     if proposal and _is_worthwhile(keeper, proposal):
         return proposal

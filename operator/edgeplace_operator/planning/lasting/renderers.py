@@ -30,6 +30,10 @@ from edgeplace_operator.planning.survey import unlimited
 
 _TIE_BREAK = 1e-9
 """Makes a point without load worth serving."""
+_SHARE_OF_A_REPLICA = 0.5
+"""Of very many replicas, none could save the least gain. This much of its own cost will do."""
+_FORGONE = 3
+"""Small changes are made after all when together they are worth this many least gains."""
 
 
 class RendererModel(Model):
@@ -59,33 +63,26 @@ class RendererModel(Model):
         return None if part else self._blueprint
 
     def solve(self, scope: Scope) -> Proposal | None:
-        options: dict[str, Any] = {"allowed": self.hosts(scope), "keep": self.flags(scope.keep)}
-        if self.snapshot.settings.algorithm("renderers") == "arpa":
-            geography = self.snapshot.geography
-            options |= {"node_rtt": geography.node_rtt, "links": geography.neighbours}
-        if not scope.current or scope.min_gain:
-            result = self.snapshot.solve("renderers", self._problem(**options))
-            if not scope.keep:
-                self.subject.memo.notes["bound"] = (self._version(), result.lower_bound)
-            if not scope.current:
-                return self._proposal(result)
-        now = self.route(scope.current, scope.layout)
-        if (
-            scope.min_gain
-            and result.served <= now.result.served
-            and result.cost > (1 - scope.min_gain) * now.cost
-        ):
+        if scope.current and not scope.min_gain:
+            return self._with_friction(scope, 0)
+        best = self.snapshot.solve("renderers", self._problem(**self._options(scope)))
+        if not scope.keep:
+            self.subject.memo.notes["bound"] = (self._version(), best.lower_bound)
+        if not scope.current:
+            return self._proposal(best)
+        now = self.route(scope.current)
+        if best.served > now.result.served:
+            return self._with_friction(scope, 0)
+        within_reach = 1 - best.cost / now.cost if now.cost else 0
+        if within_reach < scope.min_gain:
             return None
-        # Each new replica must earn its share of the least gain.
-        friction = scope.min_gain * now.cost / len(scope.current)
-        price = max(self._spec.relocation_cost or 0, friction, _TIE_BREAK * now.cost)
-        problem = self._problem(
-            **options, current=self.flags(scope.may_stay), relocation_cost=price
-        )
-        proposal = self._proposal(self.snapshot.solve("renderers", problem, now.result.placement))
-        if scope.min_gain and self.gain(scope.current, proposal) < scope.min_gain:
-            return self._proposal(result)
-        return proposal
+        # Demand that drifts always has many small changes to offer. Each must be worth a move.
+        friction = now.cost * min(scope.min_gain, _SHARE_OF_A_REPLICA / len(scope.current))
+        for price in (friction, friction / 4):
+            proposal = self._with_friction(scope, price)
+            if within_reach - self.gain(scope.current, proposal) <= _FORGONE * scope.min_gain:
+                return proposal
+        return self._with_friction(scope, 0)
 
     def price_of_change(self, before: Slots, after: Slots) -> float:
         return (self._spec.relocation_cost or 0) * len(after - before)
@@ -125,6 +122,24 @@ class RendererModel(Model):
             "cost": {name: rounded(n, 6) for name, n in (cost | {"lowerBound": bound}).items()},
             "latencySource": statuses.weakest(self._source[rows, assignment[rows]].tolist()),
         }
+
+    def _with_friction(self, scope: Scope, friction: float) -> Proposal:
+        """Starting a replica and stopping one each cost half of it."""
+        now, running = self.route(scope.current, scope.layout), self.flags(scope.may_stay)
+        problem = self._problem(
+            **self._options(scope),
+            host_cost=np.maximum(self._host_cost + np.where(running, -friction, friction) / 2, 0),
+            current=running,
+            relocation_cost=max(self._spec.relocation_cost or 0, _TIE_BREAK * now.cost),
+        )
+        return self._proposal(self.snapshot.solve("renderers", problem, now.result.placement))
+
+    def _options(self, scope: Scope) -> dict[str, Any]:
+        options: dict[str, Any] = {"allowed": self.hosts(scope), "keep": self.flags(scope.keep)}
+        if self.snapshot.settings.algorithm("renderers") == "arpa":
+            geography = self.snapshot.geography
+            options |= {"node_rtt": geography.node_rtt, "links": geography.neighbours}
+        return options
 
     def _route(self, slots: Slots, layout: Any) -> Routing:
         result = renderers.assign(self._problem(), self.flags(slots), self._indices(layout))
@@ -187,8 +202,7 @@ class RendererModel(Model):
         return renderers.Problem(
             rtt=self._rtt,
             load=self._load,
-            host_cost=self._host_cost,
             max_latency=self._limit,
             max_load=self._most_load,
-            **options,
+            **({"host_cost": self._host_cost} | options),
         )

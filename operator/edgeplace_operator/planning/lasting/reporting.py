@@ -8,6 +8,7 @@ from edgeplace_operator.planning.actions import Outcome, Want
 from edgeplace_operator.planning.lasting.model import Model, Routing, Slot, View
 from edgeplace_operator.planning.lasting.roster import IDLE, Roster, role_of
 from edgeplace_operator.planning.screening import latency_bars, node_bars, summary
+from edgeplace_operator.planning.snapshot import Snapshot, Subject
 from edgeplace_operator.planning.statuses import Condition
 
 
@@ -36,6 +37,26 @@ def report(
         Ready=_ready(model, view, outlook),
         Settled=_settled(model, roster, view, bool(moves or outcome.moved), settled),
     )
+
+
+def withdraw_dead_endpoints(
+    snapshot: Snapshot, subject: Subject, fields: Body, outcome: Outcome
+) -> Body:
+    """For a workload that cannot be planned, whose status is otherwise left as it is."""
+    alive = {pod.name for pod in subject.pods if pod.serving and snapshot.live_node(pod)}
+    waiting = Condition(False, "ServerLost", "its server is gone, and the fleet cannot be planned")
+    for user in subject.users:
+        if user.status.get("node") and user.status.get("podName") not in alive:
+            outcome.statuses[user.key] = statuses.status_of(
+                user, snapshot.now, {"phase": "Pending"}, Placed=waiting, Ready=waiting
+            )
+
+    def checked(entry: Body) -> Body:
+        withdrawn = {"address": None, "ports": None, "ready": False}
+        return entry if entry.get("podName") in alive else statuses.present(entry | withdrawn)
+
+    lists = fields.keys() & {"replicas", "servers", "components"}
+    return fields | {name: [checked(entry) for entry in fields[name] or ()] for name in lists}
 
 
 def _placed(model: Model, view: View, outlook: Routing, outcome: Outcome) -> Condition:

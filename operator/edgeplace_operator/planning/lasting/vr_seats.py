@@ -83,7 +83,7 @@ class Audience:
 
     def problem(self, allowed: Flags, absent: Flags | None = None, **options: Any) -> vr.Problem:
         spec, qoe = self._spec, self._spec.qoe
-        usual = {
+        usual: dict[str, Any] = {
             "max_servers": spec.max_servers,
             "max_latency": self.bound,
             "protected": self.protected,

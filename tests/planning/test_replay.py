@@ -1,0 +1,13 @@
+"""The replay benchmark runs, and its policies rank as they must."""
+
+from benchmarks.papers.harness import Context
+from benchmarks.replay import replay
+
+
+def test_the_defaults_lie_between_never_moving_and_solving_from_scratch(tmp_path):
+    rows = replay(Context(tmp_path, quick=True), seeds=[0])
+    costs, moves, afterwards = ([row[column] for row in rows[:3]] for column in (3, 6, 8))
+    assert [row[1] for row in rows[:3]] == ["from scratch", "never moving", "defaults"]
+    assert costs[0] < costs[2] < costs[1]
+    assert moves[0] > moves[2] > moves[1] == 0
+    assert afterwards == [0, 0, 0]
