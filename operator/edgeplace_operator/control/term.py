@@ -102,11 +102,8 @@ class Term:
                 asks.append(key)
             else:
                 followed.append(key)
-        if asks and len(asks) <= _FEW and state.settings.algorithm("sessions") == "auto":
-            self._plan_now(asks)
-        elif asks and "burst" not in self._threads:
-            self._threads["burst"] = time.monotonic()
-            self._tasks.create_task(self._plan_aside("burst", self._take(asks[:_MOST_ASKS])))
+        if asks:
+            self._place(asks)
         if followed:
             self._plan_now(followed[:_FOLLOWED_AT_ONCE])
             if len(followed) > _FOLLOWED_AT_ONCE:
@@ -114,6 +111,18 @@ class Term:
         if lasting and "lasting" not in self._threads:
             self._threads["lasting"] = time.monotonic()
             self._tasks.create_task(self._plan_lasting())
+
+    def _place(self, asks: list[Key]) -> None:
+        state = self._state
+        few = _FEW if state.settings.algorithm("sessions") == "auto" else 0
+        if len(asks) > few and "burst" not in self._threads:
+            self._threads["burst"] = time.monotonic()
+            self._tasks.create_task(self._plan_aside("burst", self._take(asks[:_MOST_ASKS])))
+            return
+        if len(asks) > few:  # A new match does not queue behind a crowd that is only trying again.
+            asks = [key for key in asks if key.kind != "Pod" and key not in state.waiting]
+        if 0 < len(asks) <= few:
+            self._plan_now(asks)
 
     def _needs_a_node(self, key: Key) -> bool:
         if key.kind == "Pod":
