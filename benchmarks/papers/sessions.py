@@ -34,9 +34,9 @@ _PUBLISHED_SECONDS = {
 """Table 2 of the paper, for 1, 2, 10 and 50 players."""
 _EXACT_SECONDS = 15
 _RACE = 10
-"""HiGHS gets at least this many times `auto`'s time to reach the target."""
+"""HiGHS gets this many times `auto`'s time to reach the target."""
 _FIRST_SEED = 100
-_OTHER_SEEDS = 6
+_OTHER_SEEDS = 3
 
 
 class Reference(NamedTuple):
@@ -98,7 +98,6 @@ def targets(context: Context) -> None:
         ours, seconds = _verified(problem, "auto")
         behind, gap = behind + best.placed - ours.placed, gap + best.placed - published.placed
         least = max(best.lower_bound, ours.lower_bound or 0.0)
-        enough = math.ceil(published.placed + 0.9 * (best.placed - published.placed))
         rows.append(
             [
                 *(players, "mixed" if mixed else "equal", load, len(problem.demand)),
@@ -106,7 +105,7 @@ def targets(context: Context) -> None:
                 _excess(ours.delay, best.delay) if ours.placed == best.placed else None,
                 _excess(ours.delay, least) if ours.placed == best.placed else None,
                 *("yes" if best.optimal else "no", 1000 * seconds),
-                _race(context, problem, enough, 1.01 * best.delay, seconds),
+                _race(context, problem, published, ours, seconds),
             ]
         )
     header = ["players", "nodes", "load", "sessions", "map-mind", "auto", "best known", "bound"]
@@ -235,10 +234,20 @@ def _reference(context: Context, problem: Problem) -> Reference:
     return min(best, other, key=lambda found: (-found.placed, found.delay))
 
 
-def _race(context: Context, problem: Problem, placed: int, delay: float, ours: float) -> str:
-    """How many times as long as `auto` HiGHS needs to place as many at no more delay."""
+def _race(
+    context: Context, problem: Problem, published: Result, ours: Result, seconds: float
+) -> str:
+    """How many times as long as `auto` HiGHS needs to reach the target.
+
+    The target is measured from `auto`'s result, which is no harder than from the optimum.
+    """
     if context.quick:
         return ""
-    inputs, limit = [*_arrays(problem), placed, delay], max(1.0, 1.5 * _RACE * ours)
-    run = context.reference("sessions-race", inputs, partial(race, problem, placed, delay, limit))
-    return f"{'' if run['reached'] else 'over '}{run['seconds'] / ours:.0f}"
+    placed = math.ceil(published.placed + 0.9 * (ours.placed - published.placed))
+    goal, limit = (placed, 1.01 * ours.delay), _RACE * seconds
+
+    def run() -> dict[str, Any]:
+        return race(problem, *goal, limit) | {"auto": seconds}
+
+    found = context.reference("sessions-race", [*_arrays(problem), goal], run)
+    return f"{'' if found['reached'] else 'over '}{found['seconds'] / found['auto']:.3g}"

@@ -22,7 +22,9 @@ def race(problem: Problem, placed: int, delay: float, limit: float) -> dict[str,
     HiGHS's own limit counts wall-clock time, which would cheat it on a busy machine. So it runs in
     a process that a CPU timer ends.
     """
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    processes = multiprocessing.get_context("forkserver")
+    processes.set_forkserver_preload([__name__])
+    with ProcessPoolExecutor(1, processes) as pool:
         try:
             seconds = pool.submit(_seconds_to_target, problem, placed, delay, limit).result()
         except BrokenProcessPool:
