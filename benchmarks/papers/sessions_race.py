@@ -4,8 +4,7 @@ import multiprocessing
 import os
 import signal
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
@@ -24,16 +23,19 @@ def race(problem: Problem, placed: int, delay: float, limit: float) -> dict[str,
     """
     processes = multiprocessing.get_context("forkserver")
     processes.set_forkserver_preload([__name__])
-    with ProcessPoolExecutor(1, processes) as pool:
-        try:
-            seconds = pool.submit(_seconds_to_target, problem, placed, delay, limit).result()
-        except BrokenProcessPool:
-            return {"reached": False, "seconds": limit}
-    return {"reached": True, "seconds": seconds}
+    reader, writer = processes.Pipe(duplex=False)
+    runner = processes.Process(target=_run, args=(problem, placed, delay, limit, writer))
+    runner.start()
+    runner.join()
+    if runner.exitcode == -signal.SIGPROF:
+        return {"reached": False, "seconds": limit}
+    if runner.exitcode:
+        raise RuntimeError(f"the process of HiGHS ended with code {runner.exitcode}")
+    return {"reached": True, "seconds": reader.recv()}
 
 
-def _seconds_to_target(problem: Problem, placed: int, delay: float, limit: float) -> float:
-    """Equations (1) to (5) of the paper. Building them is not timed."""
+def _run(problem: Problem, placed: int, delay: float, limit: float, answer: Connection) -> None:
+    """Solves equations (1) to (5) of the paper. Building them is not timed."""
     assert problem.worst_delay is not None
     session, node = np.nonzero(problem.worst_delay <= problem.max_delay[:, None])
     (sessions, nodes), pair = problem.total_delay.shape, np.arange(len(session))
@@ -53,4 +55,4 @@ def _seconds_to_target(problem: Problem, placed: int, delay: float, limit: float
         milp, cost, constraints=rows, integrality=1, bounds=Bounds(0, 1), options=options
     )
     signal.setitimer(signal.ITIMER_PROF, 0)
-    return seconds
+    answer.send(seconds)
