@@ -127,8 +127,8 @@ probe:
   rateLimit: 100
   resources:
     requests:
-      cpu: 10m
-      memory: 64Mi
+      cpu: 30m
+      memory: 80Mi
     limits:
       memory: 128Mi
   priorityClassName: ""

@@ -103,6 +103,12 @@ spec:
             - name: extender
               containerPort: {{ .Values.extender.port }}
             {{- end }}
+          {{- if .Values.extender.enabled }}
+          # It must answer until it has left the Service, or a pod could escape its latency bound.
+          lifecycle:
+            preStop:
+              sleep: {seconds: 3}
+          {{- end }}
           startupProbe:
             httpGet: {path: /healthz, port: metrics}
             periodSeconds: 1
