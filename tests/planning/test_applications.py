@@ -84,6 +84,15 @@ def test_only_the_lost_component_is_replaced():
     assert front in world.pods() and len(world.pods()) == 2
 
 
+def test_a_move_that_loses_an_old_pod_ends_with_one_pod_for_each_component():
+    world = running()
+    world.cordon("near")
+    world.wait(1)
+    world.state.book.drop(next(pod for pod in world.pods() if pod.ready).key)
+    world.wait(100)
+    assert (world.places(), world.reason("it")) == (["far", "far"], "Settled")
+
+
 def test_components_come_go_and_change_with_their_services():
     world = running()
     (front,) = (pod for pod in world.pods() if pod.role.part == "front")

@@ -23,6 +23,8 @@ from tests.planning import audit
 from tests.planning.world import PINNED, World
 
 SITES = "abcdef"
+PAPERS = {"renderers": "arpa", "vr": "fqea-h", "services": "gossip", "applications": "mcapp-im"}
+BASELINES = {"renderers": "random", "vr": "nearest", "services": "nearest", "applications": "match"}
 WORKLOADS = {
     "free": "Renderer",
     "limited": "Renderer",
@@ -36,7 +38,9 @@ WORKLOADS = {
 class Churn:
     def __init__(self, seed):
         self.dice = dice = random.Random(seed)
-        self.world = world = World(max_moves=dice.choice([1, 2, 4]), start_timeout=60)
+        algorithms = [{}, PAPERS, {}, BASELINES][seed % 4]
+        budget = dice.choice([1, 2, 4])
+        self.world = world = World(algorithms=algorithms, max_moves=budget, start_timeout=60)
         self.names = (f"user-{number}" for number in itertools.count())
         self.nodes = [f"{site}-{n}" for site in SITES[:5] for n in range(dice.randint(1, 2))]
         for name in self.nodes:
@@ -151,7 +155,7 @@ def seated(world):
     return {name for name in users if world.status(name).get("phase") == "Edge"}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(8))
 def test_under_churn_every_promise_holds_and_then_nothing_moves(seed):
     churn = Churn(seed)
     world, keeping = churn.world, set()
@@ -184,5 +188,8 @@ def test_under_churn_every_promise_holds_and_then_nothing_moves(seed):
     for memo in world.state.memos.values():
         assert not (memo.refused or memo.blocked or memo.noticed)
     assert not world.state.moves
+    for name in ("free", "limited", "chat", "map"):
+        assert all(replica["serves"] for replica in world.status(name)["replicas"])
+    assert all(server["users"] for server in world.status("fleet")["servers"])
     assert all(a.pod.role.draining for _, a in world.history if isinstance(a, Evict))
     assert any(isinstance(action, Evict | Delete) for _, action in world.history)

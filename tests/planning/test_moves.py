@@ -155,6 +155,20 @@ def test_a_move_is_given_up_if_its_pod_would_now_serve_fewer():
     assert world.events("MoveGivenUp")
 
 
+def test_an_old_pod_stays_for_a_client_whose_next_pod_is_no_part_of_the_move():
+    world = near_and_far()
+    world.nodes("side")
+    world.latencies("edge", near=5, far=9, side=9.5)
+    world.apply(renderer("it", {"home": 50, "edge": 1}, maxLatencyMs=25))
+    world.wait(10)
+    swap(world)
+    world.wait(33)
+    world.watchers.append(lambda world: world.status("it")["unserved"] and pytest.fail("unserved"))
+    world.latencies("edge", far=50, side=1)
+    world.wait(100)
+    assert world.places() == world.published("it") == ["far", "side"]
+
+
 @pytest.mark.parametrize("change", ["cordon", "latency", "demand", "pin", "loss"])
 def test_a_move_is_dropped_if_the_cluster_changes_while_it_is_planned(change):
     world = placed()

@@ -1,7 +1,7 @@
 """A changed template goes out through the same moves."""
 
 from edgeplace_operator.planning.actions import Create, Drain
-from tests.cluster.lasting import new_image, renderer, service
+from tests.cluster.lasting import new_image, points, renderer, service
 from tests.planning.world import near_and_far, towns
 
 
@@ -67,6 +67,19 @@ def test_in_a_full_cluster_replicas_cover_for_each_other():
     world.change("Renderer", "it", template=new_image())
     world.wait(100)
     assert (world.places(), images(world)) == (["far", "near"], ["2", "2"])
+
+
+def test_a_broken_template_takes_one_replica_from_a_full_cluster_however_often_demand_changes():
+    world, sites = near_and_far(cpu=1), ("near", "far", "home")
+    world.nodes("home", cpu=1)
+    world.apply(renderer("it", dict.fromkeys(sites, 50)))
+    world.wait(10)
+    world.never_ready = lambda pod: True
+    world.change("Renderer", "it", template=new_image())
+    for minute in range(30):
+        world.change("Renderer", "it", demand=points(dict.fromkeys(sites, 51 + minute)))
+        world.wait(60)
+    assert (len(world.published("it")), world.count(Drain)) == (2, 1)
 
 
 def test_a_lone_replica_in_a_full_cluster_stays_and_says_why():

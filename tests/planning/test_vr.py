@@ -30,9 +30,10 @@ def test_a_newcomer_is_seated_in_one_cycle_and_nobody_else_is_written_to():
     world = near_and_far()
     world.apply(fleet(serverCapacity=90))
     arrive(world, "a", "b")
-    written = len(world.writes())
+    written, solved = len(world.writes()), len(world.solves)
     world.apply(vr_user("c", "home"))
     world.step(world.now)
+    assert len(world.solves) == solved
     assert (world.status("c")["phase"], world.status("c")["quality"]) == ("Edge", "4k")
     world.wait(1000)
     assert sorted(world.writes()[written:]) == ["c", "fleet"]

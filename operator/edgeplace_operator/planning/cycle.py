@@ -66,7 +66,7 @@ def subject_of(state: State, key: Key) -> Subject | None:
     services = state.services.items() if key.kind == "EdgeApplication" else ()
     return Subject(
         key=key,
-        memo=memo.copy(workload.generation),
+        memo=memo.copy(workload.generation, keep_avoided=key in state.lasting),
         workload=workload,
         pods=pods,
         misfits=frozenset(p.uid for p in pods if not (p.node or state.ledger.still_fits(p))),

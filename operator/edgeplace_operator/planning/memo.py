@@ -48,7 +48,7 @@ class Memo:
     notes: dict[str, Any] = field(default_factory=dict)
     """For one planning module each. Values are replaced, never changed."""
 
-    def copy(self, generation: int) -> Self:
+    def copy(self, generation: int, *, keep_avoided: bool = False) -> Self:
         """For a plan to write in. A new spec gets a new try."""
         same = generation == self.generation
         return replace(
@@ -56,7 +56,7 @@ class Memo:
             generation=generation,
             drops=0,
             refused=self.refused if same else None,
-            avoided=dict(self.avoided) if same else {},
+            avoided=dict(self.avoided) if same or keep_avoided else {},
             blocked=dict(self.blocked),
             admitted=dict(self.admitted) if same else {},
             noticed=dict(self.noticed),

@@ -36,6 +36,7 @@ class ApplicationModel(Model):
         self._spec: EdgeApplicationSpec = subject.owner.spec
         components = self._spec.components
         self._row = {component.name: row for row, component in enumerate(components)}
+        self.parts = self._row.keys()
         self._blueprints = {
             component.name: subject.blueprint(component, at=f"spec.components[{row}]")
             for row, component in enumerate(components)

@@ -77,7 +77,7 @@ def _look_for_gain(keeper: Keeper, prospect: _Prospect | None) -> None:
             keeper.outcome.wake(now)
         return
     if not (prospect and _is_worthwhile(keeper, prospect.proposal)):
-        proposal = _search(keeper)
+        proposal = None if _news_come_first(keeper) else _search(keeper)
         if proposal is None:
             return
         prospect = _Prospect(proposal, now)
@@ -94,6 +94,16 @@ def _look_for_gain(keeper: Keeper, prospect: _Prospect | None) -> None:
         fresh = _search(keeper) if prospect.since < now else None
         best = max(filter(None, (prospect.proposal, fresh)), key=lambda p: _gain(keeper, p))
         keeper.mover.step(keeper.aim(best, _GAIN, f"it saves {_gain(keeper, best):.1%}"))
+
+
+def _news_come_first(keeper: Keeper) -> bool:
+    """A search takes long, so it is left to the plan after the one that tells clients the news."""
+    resting = keeper.snapshot.now < keeper.notes.get("rest", -math.inf)
+    if keeper.notes.pop("deferred", False) or resting or keeper.was_tried("gain"):
+        return False
+    keeper.notes["deferred"] = True
+    keeper.outcome.wake(keeper.snapshot.now)
+    return True
 
 
 def _search(keeper: Keeper) -> Proposal | None:

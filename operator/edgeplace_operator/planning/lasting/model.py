@@ -1,7 +1,7 @@
 """What a kind of workload must say about itself to be placed, mended and moved."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -99,6 +99,7 @@ class Shortfall(NamedTuple):
 class Model(ABC):
     """Made anew for each plan. It takes nothing from the snapshot's capacity."""
 
+    parts: Collection[str] = ("",)
     whole = False
     """Whether the pods are parts of one thing, which starts and moves all together."""
     shares_nodes = False

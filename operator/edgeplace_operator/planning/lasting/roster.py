@@ -93,7 +93,8 @@ class Roster:
     def is_bereft(self) -> bool:
         """Whether the status names a pod that has gone without a move."""
         present = {pod.name for pod in (*self.members.values(), *self.incoming, *self.draining)}
-        return any(e.get("podName") not in present for e in statuses.entries(self._model.status))
+        named = (entry.get("podName") for entry in statuses.entries(self._model.status))
+        return not present.issuperset(filter(None, named))
 
     def remove(self, pods: Iterable[Pod], reason: str) -> None:
         """A pod that may have clients drains first."""
@@ -140,6 +141,10 @@ class Roster:
         memo.noticed = {uid: at for uid, at in memo.noticed.items() if uid in watched}
         watched |= self._model.services() - self._subject.services
         memo.blocked = {what: why for what, why in memo.blocked.items() if what in watched}
+        # Demand changes the spec all the time. Only a new template gets a new try on every node.
+        revisions = [self._model.template(part).revision for part in self._model.parts]
+        if memo.notes.get("revisions") != revisions:
+            memo.notes["revisions"], memo.avoided = revisions, {}
         good = () if self._model.whole else filter(self._model.is_current, pods)
         proven = {pod.place for pod in good if pod.serving}
         grudge = _GRUDGE + snapshot.settings.start_timeout
