@@ -20,7 +20,7 @@ class Choices(NamedTuple):
     """Sparse rows: the choices of row r are at `start[r]` up to `start[r + 1]`."""
 
     start: Ints
-    index: Ints
+    column: Ints
     cost: Floats
 
 
@@ -28,14 +28,14 @@ def choices(cost: Floats, among: Flags, *, cheapest_first: bool = True) -> Choic
     """The entries of `cost` that are marked in `among`."""
     counts = among.sum(axis=1)
     start = np.concatenate(([0], np.cumsum(counts)))
-    index, marked = np.flatnonzero(among) % max(among.shape[1], 1), cost[among]
+    column, marked = np.flatnonzero(among) % max(among.shape[1], 1), cost[among]
     if not cheapest_first:
-        return Choices(start, index, marked)
+        return Choices(start, column, marked)
     taken = np.arange(counts.max(initial=0)) < counts[:, None]
     packed = np.full(taken.shape, np.inf)  # Only as wide as the longest row, which sorts faster.
     packed[taken] = marked
     order = (np.argsort(packed, axis=1, kind="stable") + start[:-1, None])[taken]
-    return Choices(start, index[order], marked[order])
+    return Choices(start, column[order], marked[order])
 
 
 class Relaxation(NamedTuple):
@@ -77,16 +77,16 @@ def relax(
     nodes_of: Choices, opening: Floats, size: Floats, room: Floats, ceiling: Floats, fewest: int = 0
 ) -> Relaxation:
     """Starts from prices that share out each node's cost. Every point must have a choice."""
-    points, nodes, pairs = len(size), len(opening), len(nodes_of.index)
-    clients = np.bincount(nodes_of.index, minlength=nodes)
-    share = 1 / clients[nodes_of.index]
+    points, nodes, pairs = len(size), len(opening), len(nodes_of.column)
+    clients = np.bincount(nodes_of.column, minlength=nodes)
+    share = 1 / clients[nodes_of.column]
     stride = np.ones(points)
     if np.isfinite(room).any() and size.any():
         sizes = np.repeat(size, np.diff(nodes_of.start))
-        share = np.maximum(share, sizes / np.maximum(room, 1.0)[nodes_of.index])
+        share = np.maximum(share, sizes / np.maximum(room, 1.0)[nodes_of.column])
         stride += 4 * size / size.mean()
     price = np.minimum.reduceat(
-        nodes_of.cost + opening[nodes_of.index] * share, nodes_of.start[:-1]
+        nodes_of.cost + opening[nodes_of.column] * share, nodes_of.start[:-1]
     )
     return Relaxation(
         nodes_of,
@@ -151,8 +151,8 @@ def _collect_offers(state: Relaxation) -> int:
             margin = state.trial[point] - nodes_of.cost[at]
             if margin <= 0:
                 break
-            slot = state.offers_end[nodes_of.index[at]]
-            state.offers_end[nodes_of.index[at]] = slot + 1
+            slot = state.offers_end[nodes_of.column[at]]
+            state.offers_end[nodes_of.column[at]] = slot + 1
             state.offer_point[slot], state.offer_margin[slot] = point, margin
             work += 1
     return work

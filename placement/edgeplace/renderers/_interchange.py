@@ -121,14 +121,14 @@ def _kick(state: Interchange, random: Stream) -> None:
         count = nodes_of.start[point + 1] - nodes_of.start[point]
         if count == 0:
             return
-        node = nodes_of.index[nodes_of.start[point] + int(count * uniform(random) ** 2)]
+        node = nodes_of.column[nodes_of.start[point] + int(count * uniform(random) ** 2)]
         if uniform(random) < 0.5 and state.is_open[state.first[point]]:
             node = state.first[point]
         if not state.locked[node]:
             state.locked[node] = True
             _flip(state, node, np.True_)
         first = state.points_of.start[node]
-        point = state.points_of.index[
+        point = state.points_of.column[
             first + below(random, state.points_of.start[node + 1] - first)
         ]
 
@@ -169,7 +169,7 @@ def _best_swap(state: Interchange, node: int) -> tuple[float, int]:
     points_of = state.points_of
     saving, rivals = -state.opening[node], 0
     for at in range(points_of.start[node], points_of.start[node + 1]):
-        point, cost = points_of.index[at], points_of.cost[at]
+        point, cost = points_of.column[at], points_of.cost[at]
         if cost < state.second_cost[point]:
             saving += max(state.first_cost[point] - cost, 0.0)
             rescued = state.second_cost[point] - max(cost, state.first_cost[point])
@@ -196,7 +196,7 @@ def _flip(state: Interchange, node: int, review: np.bool_) -> None:
     state.is_open[node] = not state.is_open[node]
     state.totals[_COST] += state.opening[node] if state.is_open[node] else -state.opening[node]
     for at in range(points_of.start[node], points_of.start[node + 1]):
-        point, radius = points_of.index[at], state.second_cost[points_of.index[at]]
+        point, radius = points_of.column[at], state.second_cost[points_of.column[at]]
         if points_of.cost[at] > radius:
             continue
         _book(state, point, -1.0)
@@ -207,7 +207,7 @@ def _flip(state: Interchange, node: int, review: np.bool_) -> None:
             for near in range(nodes_of.start[point], nodes_of.start[point + 1]):
                 if nodes_of.cost[near] > radius:
                     break
-                _enqueue(state, nodes_of.index[near])
+                _enqueue(state, nodes_of.column[near])
     state.counters[_WORK] += points_of.start[node + 1] - points_of.start[node]
 
 
@@ -218,11 +218,11 @@ def _rank_replicas(state: Interchange, point: int) -> None:
     state.first_cost[point] = state.second_cost[point] = state.alone[point]
     at = nodes_of.start[point]
     while at < nodes_of.start[point + 1]:
-        if state.is_open[nodes_of.index[at]]:
+        if state.is_open[nodes_of.column[at]]:
             if state.first[point] != nowhere:
                 state.second_cost[point] = nodes_of.cost[at]
                 break
-            state.first[point], state.first_cost[point] = nodes_of.index[at], nodes_of.cost[at]
+            state.first[point], state.first_cost[point] = nodes_of.column[at], nodes_of.cost[at]
         at += 1
     state.counters[_WORK] += 8 + at - nodes_of.start[point]
 

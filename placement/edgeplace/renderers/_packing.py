@@ -118,7 +118,7 @@ def _ruin(state: Packing, random: Stream) -> None:
     if kind < 0.27 and uniform(random) < 0.5:
         each = 30.0
     for at in range(nodes_of.start[centre], nodes_of.start[centre + 1]):
-        node = nodes_of.index[at]
+        node = nodes_of.column[at]
         counters[_WORK] += 1
         if state.clients[node] > 0:
             if replicas > 0 and uniform(random) < 0.85:
@@ -171,7 +171,7 @@ def _cheapest(state: Packing, random: Stream, point: int) -> int:
     nodes_of, counters, nowhere = state.nodes_of, state.counters, len(state.opening)
     best, least, overlooked = nowhere, np.inf, nowhere
     for at in range(nodes_of.start[point], nodes_of.start[point + 1]):
-        node, cost = nodes_of.index[at], nodes_of.cost[at]
+        node, cost = nodes_of.column[at], nodes_of.cost[at]
         if cost >= least:
             break
         counters[_WORK] += 1
