@@ -30,6 +30,7 @@ def run_demo(keep: bool) -> None:
             try:
                 _place_matches(plane)
                 _place_the_others(plane)
+                _empty_a_node(plane, "fra-2")
             except TimeoutError as error:
                 raise TimeoutError(f"{error}; the operator said:\n{operator.log()}") from None
             if keep:
@@ -79,6 +80,31 @@ def _place_the_others(plane: ControlPlane) -> None:
     )
 
 
+def _empty_a_node(plane: ControlPlane, node: str) -> None:
+    _step("Cordoning a node: new pods get ready before clients leave the old ones")
+    _console.print(f"$ kubectl cordon {node}\n", style="cyan")
+
+    def users_of_it() -> set[str]:
+        return {
+            item["metadata"]["uid"]
+            for kind, field in ENDPOINT_LISTS.items()
+            for item in plane.api.list(kind)
+            if any(entry["node"] == node for entry in item["status"][field])
+        }
+
+    def moves() -> list[Body] | None:
+        events = plane.api.list("Event", fieldSelector="reason=Moving")
+        announced = leaving <= {event["involvedObject"]["uid"] for event in events}
+        return events if announced and not users_of_it() else None
+
+    leaving = users_of_it()
+    plane.kubectl("cordon", node)
+    for event in wait_for(moves, f"every client to leave {node}"):
+        about = event["involvedObject"]
+        _console.print(f"{about['kind']}/{about['name']}  {event['message']}")
+    plane.kubectl("uncordon", node)
+
+
 def _keep(plane: ControlPlane, operator: Operator) -> None:
     _step("The cluster stays up until Ctrl-C. In another terminal:")
     for line in (
@@ -86,7 +112,7 @@ def _keep(plane: ControlPlane, operator: Operator) -> None:
         f'export PATH={shlex.quote(str(plane.program("kubectl").parent))}:"$PATH"',
         "kubectl get edgeplace",
         "kubectl describe gamesession cape-clash",
-        "kubectl cordon fra-2",
+        "kubectl get events --field-selector reason=Moving",
         f"curl {operator.url}/metrics",
         f"tail -f {shlex.quote(str(operator.process.log))}",
     ):

@@ -12,6 +12,8 @@ import psutil
 from sandbox.client import Api
 from sandbox.control_plane import CHECKOUT
 from sandbox.processes import Supervisor
+from sandbox.waiting import wait_for
+from tests.cluster.test_sandbox_processes import is_gone
 
 
 def planned_matches():
@@ -51,6 +53,8 @@ def test_the_demo_shows_every_kind_keeps_the_cluster_and_leaves_nothing():
     assert "cape-clash waits: 0/11 nodes: 11 over 60 ms" in shown
     for kind in ("Renderer", "VRFleet", "EdgeService", "EdgeApplication"):
         assert re.search(rf"{kind}/\S+ +[a-z]{{3}}-\d +203\.0\.113\.\d+:\d+", shown)
+    assert re.search(r"farid +Cloud +vr.example.com:9000", shown)
+    assert "Renderer/cloud-play  Drain: its node is cordoned; starting on" in shown
     assert children
-    assert not any(child.is_running() for child in children)
+    wait_for(lambda: all(map(is_gone, children)), "its processes to end")
     assert not kubeconfig.parent.exists()

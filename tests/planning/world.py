@@ -16,10 +16,15 @@ from edgeplace_operator.planning.settings import Settings
 from edgeplace_operator.planning.state import State
 from sandbox.nodes import node
 from tests.cluster.builders import condition, report
+from tests.cluster.lasting import renderer, service
 from tests.planning import audit
 
 START = 1_800_000_000.0
 PINNED = {"edgeplace.dev/do-not-move": "true"}
+KINDS = {
+    "Renderer": lambda **spec: renderer("it", {"home": 10}, **spec),
+    "EdgeService": lambda **spec: service("it", {"home": 4}, **spec),
+}
 
 
 class World(ImaginedCluster):
@@ -202,3 +207,14 @@ def towns(count, cpu=4, **settings):
         world.nodes(f"a{number}", f"b{number}", cpu=cpu)
         world.latencies(f"t{number}", **{f"a{number}": 5, f"b{number}": 20})
     return world
+
+
+def placed(*bodies, **options):
+    world = near_and_far(**options)
+    world.apply(*bodies or [renderer("it", {"home": 10})])
+    world.wait(10)
+    return world
+
+
+def swap(world):
+    world.latencies("home", near=20, far=5)
