@@ -5,6 +5,8 @@ import sys
 import time
 from pathlib import Path
 
+import orjson
+
 from sandbox.chaos.run import run
 from sandbox.control_plane import ControlPlane
 
@@ -24,7 +26,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--faults", type=int, default=250, help="the least to strike")
     parser.add_argument("--break-ledger", action="store_true", help="to see the run fail")
-    parser.add_argument("--logs", type=Path, metavar="DIR", help="keeps the replicas' logs there")
+    parser.add_argument("--logs", type=Path, metavar="DIR", help="for logs and every change")
     arguments = parser.parse_args()
     program = [sys.executable, "-c", FORGETFUL] if arguments.break_ledger else []
     started = time.monotonic()
@@ -34,6 +36,9 @@ def main() -> None:
         arguments.logs.mkdir(parents=True, exist_ok=True)
         for number, log in enumerate(result.logs):
             (arguments.logs / f"replica-{number}.log").write_text(log)
+        (arguments.logs / "changes.jsonl").write_bytes(
+            b"\n".join(map(orjson.dumps, result.changes))
+        )
     rows = result.faults | {"all faults": sum(result.faults.values())}
     rows |= dict(sorted(result.tally.items()))
     rows["seconds to settle"] = round(result.settled_after)

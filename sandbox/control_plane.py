@@ -163,6 +163,10 @@ class ControlPlane:
         self.api_server.kill()
         self._start_api_server()
 
+    def restart_controller_manager(self) -> None:
+        self.controller_manager.kill()
+        self._start_controller_manager()
+
     def compact(self) -> None:
         """Makes etcd forget its history."""
         now = self.api.request("GET", self.api.path("Namespace"))["metadata"]["resourceVersion"]

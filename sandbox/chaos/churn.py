@@ -73,11 +73,11 @@ class Churn:
         with self._auditor.lock:
             used = sum(tenant.requests["cpu"] for tenant in self._auditor.facts.tenants(name))
         rest, serial = max(1000 * _CPUS - used, 250), next(self._serial)
-        there = {"nodeSelector": {"kubernetes.io/hostname": name}}
-        rival = _pod(f"rival-{serial}", _template(rest, 2, **there))
+        template = _template(rest, 2, nodeSelector={"kubernetes.io/hostname": name})
+        rival = _pod(f"rival-{serial}", template)
         players = [{"name": "p", "site": NODES[name]}]
-        spec = {"players": players, "template": _template(rest, 2), "placementTimeoutSeconds": 10}
-        self._api.create_all([_resource("GameSession", f"contender-{serial}", spec), rival])
+        spec = {"players": players, "template": template, "placementTimeoutSeconds": 15}
+        self._api.create_all([rival, _resource("GameSession", f"contender-{serial}", spec)])
 
     def wind_down(self) -> None:
         """Others' pods go, so that what is placeable stops changing."""

@@ -2,7 +2,6 @@
 
 import math
 import random
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -210,13 +209,12 @@ class Faults:
         return {name_of(pod): uid(pod) for pod in pods}
 
     def _contend(self, _: str) -> bool:
-        """On the emptiest node, where the match cannot go elsewhere. The watch of pods lags."""
+        """On the emptiest node, while the watch of pods lags."""
         with self._auditor.lock:
             facts = self._auditor.facts
             usable = [name for name, node in sorted(facts.of["Node"].items()) if is_open(node)]
             used = {n: sum(tenant.requests["cpu"] for tenant in facts.tenants(n)) for n in usable}
         if used:
-            self._proxy.disturb("pods", 0.3)
+            self._proxy.disturb("pods", 0.5)
             self._churn.contend(min(used, key=used.__getitem__))
-            time.sleep(0.1)
         return bool(used)

@@ -8,12 +8,14 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 from sandbox.chaos.auditor import Auditor
 from sandbox.chaos.churn import Churn
-from sandbox.chaos.facts import is_open, status_of
+from sandbox.chaos.facts import called, is_open, status_of
 from sandbox.chaos.faults import LEASE_SECONDS, Faults
 from sandbox.chaos.verdict import complaints
+from sandbox.client import Body
 from sandbox.control_plane import ControlPlane
 from sandbox.journal import Journal
 from sandbox.kubelets import RUN_SECONDS, Kubelets
@@ -41,6 +43,8 @@ class Result:
     settled_after: float = 0
     """Seconds from the last fault until all was placed and true."""
     logs: list[str] = field(default_factory=list)
+    changes: list[tuple[str, str, Body | None]] = field(default_factory=list)
+    """The time, the object and what it became."""
 
 
 def run(plane: ControlPlane, seed: int, count: int, program: Sequence[str] = ()) -> Result:
@@ -49,8 +53,13 @@ def run(plane: ControlPlane, seed: int, count: int, program: Sequence[str] = ())
     The plane must be empty and have a `journal`. `program` replaces the operator's command.
     """
     auditor, result = Auditor(GRACE), Result()
+
+    def record(kind: str, before: Body | None, after: Body | None, at: int) -> None:
+        result.changes.append((datetime.now(UTC).isoformat(), called(after or before or {}), after))
+        auditor(kind, before, after, at)
+
     with ExitStack() as stack:
-        journal = stack.enter_context(Journal(plane, auditor))
+        journal = stack.enter_context(Journal(plane, record))
         proxy = stack.enter_context(Proxy(plane))
         replicas = [Operator(plane, *_FLAGS, leader_elect=True, server=proxy.url) for _ in "ab"]
         for replica in replicas:
@@ -75,6 +84,8 @@ def run(plane: ControlPlane, seed: int, count: int, program: Sequence[str] = ())
                 time.sleep(_BETWEEN_FAULTS)
         if not violations():
             started = time.monotonic()
+            # Its garbage collector misses an owner that was replaced while its watch was down.
+            plane.restart_controller_manager()
             churn.wind_down()
             result.violations = _settle(auditor)
             result.settled_after = time.monotonic() - started

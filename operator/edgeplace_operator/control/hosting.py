@@ -5,6 +5,7 @@ than a placement does, so the replica watches for itself.
 """
 
 import asyncio
+import itertools
 import logging
 import socket
 import sys
@@ -53,6 +54,8 @@ async def _host(credentials: Credentials, options: Options, extender: socket.soc
 
     settings = kopf.OperatorSettings()
     settings.scanning.disabled = True
+    # By default kopf ends the process if the API server is away for a minute at its start.
+    settings.networking.error_backoffs = itertools.repeat(5.0)
     settings.posting.enabled = False
     await kopf.operator(
         registry=registry,

@@ -6,11 +6,13 @@ import time
 import uuid
 from collections import OrderedDict
 from contextlib import suppress
+from functools import partial
 
 from edgeplace_operator.api.errors import printable
 from edgeplace_operator.api.kinds import API_VERSION
 from edgeplace_operator.cluster.pods import Key
 from edgeplace_operator.cluster.times import format_time
+from edgeplace_operator.control.abridging import ADVICE, TOO_LARGE, Cut, abridged
 from edgeplace_operator.control.gate import Gate, Urgency
 from edgeplace_operator.kube import paths
 from edgeplace_operator.kube.client import JSON_PATCH, ONLY_METADATA, ApiError, Body, Client
@@ -81,25 +83,36 @@ class Reporter:
                 await writing
 
     async def _write(self, key: Key) -> None:
-        pause, longest = _AFTER_A_REFUSAL
+        (pause, longest), cut = _AFTER_A_REFUSAL, Cut.NOTHING
         while key in self._state.unwritten:
             try:
-                await self._gate.send(Urgency.STATUS, lambda: self._patch(key))
+                await self._gate.send(Urgency.STATUS, partial(self._patch, key, cut))
             except ApiError as error:
-                # Otherwise it was deleted or replaced, which its watch is about to say.
-                if error.status != 404 and "test" not in error.message:
+                if error.too_large:
+                    cut = Cut(cut + 1)
+                    self._warn_of_size(key)
+                    continue
+                if not _is_gone(error):
                     _log.warning("%s: cannot write its status: %s", key, error)
                 await asyncio.sleep(pause)
                 pause = min(2 * pause, longest)
         self._writing.discard(key)
 
-    async def _patch(self, key: Key) -> None:
+    def _warn_of_size(self, key: Key) -> None:
+        if workload := self._state.workloads.get(key):
+            self.record(key, workload.uid, Event(TOO_LARGE, ADVICE, warning=True, once=True))
+
+    async def _patch(self, key: Key, cut: Cut) -> None:
         if key not in self._state.unwritten:
             return
         workload = self._state.workloads[key]
+        if cut == Cut.EVERYTHING:
+            _log.warning("%s: %s", key, ADVICE)
+            self._state.status_stored(workload, 0)
+            return
         patch = [
             {"op": "test", "path": "/metadata/uid", "value": workload.uid},
-            {"op": "add", "path": "/status", "value": workload.status},
+            {"op": "add", "path": "/status", "value": abridged(workload.status, cut)},
         ]
         path = paths.resource_of(key.kind).path(key.namespace, key.name, "status")
         reply = await self._client.request(
@@ -118,6 +131,11 @@ class Reporter:
                     lambda: self._client.request("POST", path, body, accept=ONLY_METADATA),
                 )
         self._events -= 1
+
+
+def _is_gone(error: ApiError) -> bool:
+    """Deleted or replaced, as its watch is about to say. A failed `test` names no cause."""
+    return error.status == 404 or (error.status == 422 and not error.details.get("causes"))
 
 
 def _is_just_placed(status: Body, stored: Body) -> bool:

@@ -149,11 +149,7 @@ class Writer:
 
     async def _was_bound(self, key: Key, pod: Pod, node: str, error: ApiError) -> bool:
         """A lost reply shows as a conflict at the next try."""
-        try:
-            found = await self._find(_path(pod))
-        except ApiError:
-            found = None
-        if found:
+        if found := await self._find_at_last(_path(pod)):
             self._watches.of["Pod"].record(found)
             if (found["metadata"]["uid"], found["spec"].get("nodeName")) == (pod.uid, node):
                 return True
@@ -237,6 +233,15 @@ class Writer:
         return await self._gate.send(
             Urgency.PLACING, lambda: request(method, path, body, **headers)
         )
+
+    async def _find_at_last(self, path: str) -> Body | None:
+        """Room is not given back on a guess. A server that has just started even answers 403."""
+        while True:
+            try:
+                return await self._find(path)
+            except ApiError as error:
+                _log.warning("cannot read %s, and will keep trying: %s", path, error)
+                await asyncio.sleep(_AFTER_A_FAILURE)
 
     async def _find(self, path: str) -> Body | None:
         return await self._gate.send(Urgency.FINISHING, lambda: self._client.find(path))

@@ -45,7 +45,13 @@ class ApiError(Exception):
     @property
     def passing(self) -> bool:
         """Whether the same request may well work a moment later."""
-        return self.status in (0, 401, 408, 429) or self.status >= 500
+        return self.status in (0, 401, 408, 429) or (self.status >= 500 and not self.too_large)
+
+    @property
+    def too_large(self) -> bool:
+        """The refusals of etcd and of its client come with status 500."""
+        causes = ("etcdserver: request is too large", "message larger than max")
+        return self.status == 413 or (self.status == 500 and any(c in self.message for c in causes))
 
     @property
     def retry_after(self) -> float:
@@ -117,7 +123,7 @@ class Client:
 
     async def watch(self, path: str, query: Query, seconds: int) -> AsyncIterator[Body]:
         """Events until the server ends the watch. Silence beyond `seconds` is an error."""
-        timeout = aiohttp.ClientTimeout(sock_connect=5, sock_read=seconds + 5)
+        timeout = aiohttp.ClientTimeout(sock_connect=5, sock_read=seconds + 3)
         query = {
             **query,
             "watch": "true",

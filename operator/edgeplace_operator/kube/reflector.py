@@ -15,9 +15,12 @@ from edgeplace_operator.kube.client import ApiError, Body, Client, Query
 
 _log = logging.getLogger(__name__)
 
-_WATCH_SECONDS = (20, 30)
+_WATCH_SECONDS = (10, 15)
 """The server ends each watch after this long, so that a stalled one is noticed."""
+_LEAST_BACKOFF = 0.05
 _MOST_BACKOFF = 5.0
+_HEALTHY = 1.0
+"""A watch that breaks after this long had worked, and earlier failures no longer count."""
 
 
 class Reflector:
@@ -71,14 +74,17 @@ class Reflector:
             self._accept(body)
 
     async def _follow(self) -> None:
-        backoff = 0.05
+        backoff = _LEAST_BACKOFF
         while True:
+            began = time.monotonic()
             try:
                 if self._must_list:
                     await self._list()
                 await self._watch()
-                backoff = 0.05
+                backoff = _LEAST_BACKOFF
             except ApiError as error:
+                if time.monotonic() - began > _HEALTHY:
+                    backoff = _LEAST_BACKOFF
                 if error.status == 410 or "Too large resource version" in error.message:
                     self._must_list = True
                 elif self.failing_since is None:

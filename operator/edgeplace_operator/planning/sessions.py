@@ -249,8 +249,8 @@ class Session:
         status = self._session.status
         planned_for, planned = self._subject.memo.notes.pop("latency", (None, {}))
         current = status.get("observedGeneration") == self._session.generation
-        if current and status.get("node") == node and "latency" in status:
-            return {"latency": status["latency"], "players": status.get("players")}
+        if current and status.get("node") == node and status.keys() >= {"latency", "players"}:
+            return {"latency": status["latency"], "players": status["players"]}
         return planned if planned_for == node else self._latency(node)
 
     def _latency(self, node: str) -> Body:
