@@ -19,7 +19,7 @@ _ENUMERATED = 300
 """Up to this many ways to seat the users, `auto` tries all."""
 _VERIFIED = 20_000
 """Up to this many, it searches, and then scores up to `_AUTO_WORK` that could be better."""
-_AUTO_WORK = 1_000
+_AUTO_WORK = 400
 _GREEDY = {
     "fqea-h": _published.fqea_h,
     "dgmin": _published.dgmin,
