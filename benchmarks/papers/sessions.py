@@ -33,6 +33,8 @@ _PUBLISHED_SECONDS = {
 }
 """Table 2 of the paper, for 1, 2, 10 and 50 players."""
 _EXACT_SECONDS = 15
+_EXACT_PLAYERS = 2
+"""With more players, `auto`'s own bounds are close enough to judge it by."""
 _RACE = 10
 """HiGHS gets this many times `auto`'s time to reach the target."""
 _FIRST_SEED = 100
@@ -94,16 +96,16 @@ def targets(context: Context) -> None:
     behind = gap = 0
     for players, mixed, load in itertools.product(_PLAYERS, (False, True), loads):
         problem = _instance(0, players, load, mixed, nodes)
-        best, published = _reference(context, problem), _verified(problem, "map-mind")[0]
+        published = _verified(problem, "map-mind")[0]
         ours, seconds = _verified(problem, "auto")
+        best = _reference(context, problem, ours, players <= _EXACT_PLAYERS)
         behind, gap = behind + best.placed - ours.placed, gap + best.placed - published.placed
-        least = max(best.lower_bound, ours.lower_bound or 0.0)
         rows.append(
             [
                 *(players, "mixed" if mixed else "equal", load, len(problem.demand)),
                 *(published.placed, ours.placed, best.placed, best.placed_bound),
                 _excess(ours.delay, best.delay) if ours.placed == best.placed else None,
-                _excess(ours.delay, least) if ours.placed == best.placed else None,
+                _excess(ours.delay, best.lower_bound) if ours.placed == best.placed else None,
                 *("yes" if best.optimal else "no", 1000 * seconds),
                 _race(context, problem, published, ours, seconds),
             ]
@@ -211,8 +213,8 @@ def _arrays(problem: Problem) -> list[Any]:
     return [problem.total_delay, problem.max_delay, problem.demand, problem.capacity]
 
 
-def _reference(context: Context, problem: Problem) -> Reference:
-    """The bounds of `exact`, and the best placement of it and of `auto` under other seeds."""
+def _reference(context: Context, problem: Problem, ours: Result, use_exact: bool) -> Reference:
+    """The best placement and bounds of `auto`, under this and other seeds, and of `exact`."""
 
     def exact() -> dict[str, Any]:
         # With every node in use, no time goes to the number of nodes, which the paper ignores.
@@ -226,12 +228,20 @@ def _reference(context: Context, problem: Problem) -> Reference:
             result = solve(problem, seed=seed, initial=result.placement)
         return {"placed": result.placed, "delay": result.delay}
 
-    name, arrays = f"sessions-exact-{_EXACT_SECONDS}s", _arrays(problem)
-    best = Reference(**context.reference(name, arrays, exact))
-    if best.optimal:
-        return best
-    other = best._replace(**context.reference("sessions-reseeded", arrays, reseeded))
-    return min(best, other, key=lambda found: (-found.placed, found.delay))
+    arrays = _arrays(problem)
+    own = Reference(*(getattr(ours, field) for field in Reference._fields))
+    known = [own, own._replace(**context.reference("sessions-reseeded", arrays, reseeded))]
+    proofs = [own]
+    if use_exact:
+        name = f"sessions-exact-{_EXACT_SECONDS}s"
+        proofs.append(Reference(**context.reference(name, arrays, exact)))
+    best = min(known + proofs, key=lambda found: (-found.placed, found.delay))
+    proofs = [proof for proof in proofs if proof.placed == best.placed]
+    return best._replace(
+        placed_bound=min(proof.placed_bound for proof in [own, *proofs]),
+        lower_bound=max((proof.lower_bound for proof in proofs), default=0.0),
+        optimal=any(proof.optimal for proof in proofs),
+    )
 
 
 def _race(
