@@ -66,9 +66,9 @@ def targets(context: Context) -> None:
     solve(_slot(8, 10))
     count, ratios = 2 if context.quick else 20, list(_PUBLISHED)
     small = [slots(seed, 4, 10, ratio=ratios[seed % len(ratios)])[0] for seed in range(count)]
-    shared = [tight(seed, 7, 8, slack=0.5) for seed in range(count)]
+    shared = [tight(seed, 8, 10, slack=3) for seed in range(count)]
     optima = [[_brute_force(each) for each in small], [solve(p, "exact").cost for p in shared]]
-    names = ["4 components on 10 servers", "7 components sharing 8 tight nodes"]
+    names = ["4 components on 10 servers", "8 components sharing 10 nodes"]
     rows: list[list[object]] = []
     for name, problems, least in zip(names, (small, shared), optima, strict=True):
         costs, seconds = np.array([_online([each], "auto") for each in problems]).T

@@ -29,7 +29,7 @@ def match(costs: Costs) -> Ints | None:
 
 
 def mcapp_im(costs: Costs, deadline: Deadline) -> Ints | None:
-    """MATCH, and then the paper's local search around the component with the dearest traffic."""
+    """MATCH, and then the paper's local search around the component that pays most to send."""
     placement = match(costs)
     if placement is None:
         return None
@@ -37,7 +37,7 @@ def mcapp_im(costs: Costs, deadline: Deadline) -> Ints | None:
     while improved and not deadline.passed():
         improved = False
         sent = transfer(costs.traffic, costs.rtt[placement][:, placement])
-        bottleneck = int((sent.sum(axis=0) + sent.sum(axis=1)).argmax())
+        bottleneck = int(sent.sum(axis=1).argmax())
         hopeful = _hopeful(costs, placement, bottleneck)
         for node in range(len(costs.rtt)):
             if not hopeful[node]:
