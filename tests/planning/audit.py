@@ -78,10 +78,11 @@ class _Facts:
         return float(self.label(node, "cost", 1))
 
     def check_client(self, origin, node, latency, bound):
-        """Over the bound only while a pod that would do better is starting."""
+        """Over the bound only while a pod that would do better is starting, or was just refused."""
         assert latency == approx(self.reach(origin, node), abs=1e-3)
         starting = not (self.exact or all(pod.ready for pod in self.world.pods(self.name)))
-        assert bound is None or latency <= bound + 1e-3 or starting
+        refused = any(key.name == self.name for key in self.world.state.agenda.due)
+        assert bound is None or latency <= bound + 1e-3 or starting or refused
 
 
 def _renderer(facts, spec, status):

@@ -5,7 +5,7 @@ import pytest
 from edgeplace_operator.planning.actions import Bind, Create
 from tests.cluster.builders import condition
 from tests.cluster.lasting import application, component, new_image
-from tests.planning.world import near_and_far
+from tests.planning.world import PINNED, near_and_far
 
 
 def where(world):
@@ -91,6 +91,14 @@ def test_a_move_that_loses_an_old_pod_ends_with_one_pod_for_each_component():
     world.state.book.drop(next(pod for pod in world.pods() if pod.ready).key)
     world.wait(100)
     assert (world.places(), world.reason("it")) == (["far", "far"], "Settled")
+
+
+def test_do_not_move_holds_even_over_a_bound():
+    world = running(component("front", userTraffic=1, maxLatencyMs=25))
+    world.change("EdgeApplication", "it", PINNED)
+    world.latencies("home", near=40)
+    world.wait(100)
+    assert (world.count(Create), world.reason("it", "Placed")) == (1, "Unschedulable")
 
 
 def test_components_come_go_and_change_with_their_services():

@@ -2,7 +2,7 @@
 
 from edgeplace_operator.planning.actions import Create
 from tests.cluster.lasting import groups, service
-from tests.planning.world import near_and_far
+from tests.planning.world import PINNED, near_and_far
 
 
 def seats(world, name="it"):
@@ -36,6 +36,15 @@ def test_a_pod_that_is_far_too_large_is_replaced():
         world.change("EdgeService", "it", users=groups({"home": count}))
         world.wait(300)
         assert seats(world) == {"near": size}
+
+
+def test_a_replica_that_may_not_move_gets_a_neighbour_instead_of_a_larger_pod():
+    world = near_and_far(cpu=16)
+    world.apply(service("it", {"home": 8}))
+    world.wait(10)
+    world.change("EdgeService", "it", PINNED, users=groups({"home": 20}))
+    world.wait(100)
+    assert (served(world), world.count(Create)) == ({"near": 10, "far": 10}, 2)
 
 
 def test_a_group_is_split_when_one_node_is_too_small_and_the_rest_is_counted():

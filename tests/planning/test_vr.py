@@ -100,6 +100,15 @@ def test_seats_on_a_server_that_is_starting_are_counted_also_after_a_restart():
     assert world.status("a")["phase"] == "Cloud"
 
 
+def test_a_burst_that_comes_in_waves_is_packed_as_if_it_had_come_at_once():
+    world = near_and_far()
+    world.nodes("near-2", "near-3")
+    world.apply(fleet(maxServers=4, serverCapacity=30))
+    arrive(world, *"abcdefghijkl", wait=0.1)
+    world.wait(10)
+    assert (world.count(Create), world.status("fleet")["admitted"]) == (2, 12)
+
+
 def test_a_cloud_user_keeps_its_endpoint_while_a_server_starts():
     world = near_and_far()
     world.apply(fleet(maxServers=0))

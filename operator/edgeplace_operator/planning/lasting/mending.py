@@ -40,7 +40,8 @@ def _remedy(keeper: Keeper) -> Proposal | None:
     if keeper.roster.move or keeper.notes.get("unheard"):
         return proposal
     # A pod that loses its last client to a new one goes with the same move.
-    leaner = Proposal(model.route(*proposal).used | keeper.pinned, proposal.layout)
+    needed = model.route(*proposal).used | keeper.pinned
+    leaner = Proposal(proposal.slots & needed, proposal.layout)
     return leaner if model.route(*leaner).served >= model.route(*proposal).served else proposal
 
 

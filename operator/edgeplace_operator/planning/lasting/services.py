@@ -62,7 +62,9 @@ class ServiceModel(Model):
 
     def solve(self, scope: Scope) -> Proposal | None:
         """Alone, a service needs no resources in its problem: seats say it all."""
-        seats = np.maximum(self.room() * ~self.flags(scope.leave), self._seats(scope.may_stay))
+        pinned = (pod for pod in self.subject.pods if pod.pinned or self.subject.owner.pinned)
+        closed = self.flags(scope.leave) | self.flags(Slot(pod.place or "") for pod in pinned)
+        seats = np.maximum(self.room() * ~closed, self._seats(scope.may_stay))
         now = self.route(scope.current, scope.layout).result
         friction = scope.min_gain * now.latency / max(len(scope.current), 1)
         problem = self._problem(

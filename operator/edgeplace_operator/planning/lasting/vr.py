@@ -190,7 +190,12 @@ class FleetModel(Model):
         return "no server within reach has room, and no other can start"
 
     def _seats(self, layout: Layout | None) -> vr.Placement:
-        return self._audience.placement({**self._promised, **self._audience.told, **(layout or {})})
+        """A level that its user has not been told yet keeps no newcomer out."""
+        audience = self._audience
+        server, level = audience.placement({**self._promised, **audience.told, **(layout or {})})
+        if ((server < 0) & ~self._declined()).any():
+            level = np.where(audience.among(audience.told), level, np.minimum(level, 0))
+        return vr.Placement(server, level)
 
     def _declined(self) -> Flags:
         return self._audience.among(self._notes.get("declined", ()))
