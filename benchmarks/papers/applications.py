@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from functools import partial
-from itertools import permutations
+from itertools import permutations, zip_longest
 from typing import Any
 
 import numpy as np
@@ -85,16 +85,17 @@ def targets(context: Context) -> None:
 
 
 def scale(context: Context) -> None:
-    """Nine components for every ten servers, to ten times the paper's."""
+    """Nine components for every ten servers, to ten times the paper's. MCAPP-IM stops at 180."""
     sizes = [9] if context.quick else [18, 54, 180, 540, 1800]
     builds = [partial(_slot, size, size * 10 // 9) for size in sizes]
     warm_up = partial(_slot, 8, 10)
     curves = {
-        name: [footprint(build, partial(solve, algorithm=name), warm_up) for build in builds]
-        for name in ("auto", "mcapp-im")
+        name: [footprint(each, partial(solve, algorithm=name), warm_up) for each in builds[:count]]
+        for name, count in (("auto", len(sizes)), ("mcapp-im", 3))
     }
     context.scale_figure("applications-scale", "components", sizes, curves)
-    rows = [[n, *ours, *theirs] for n, ours, theirs in zip(sizes, *curves.values(), strict=True)]
+    points = zip_longest(sizes, *curves.values())
+    rows = [[size, *ours, *(theirs or ("", ""))] for size, ours, theirs in points]
     header = ["components", "auto CPU s", "MB", "MCAPP-IM CPU s", "MB"]
     context.table("applications-scale", header, rows)
 

@@ -27,7 +27,7 @@ _SMALL = partial(instance, 0, users=60, servers=10, budget=8)
 
 
 def paper(context: Context) -> None:
-    """The default setting in ten runs, and the paper's five sweeps in two runs for each point."""
+    """The default setting in ten runs, and the paper's five sweeps in one run for each point."""
     stations = _stations(context).get("EUA")
     solve(_SMALL())
     problems = _problems(context, stations, range(10))
@@ -62,7 +62,7 @@ def _sweep(context: Context, stations: Floats | None) -> None:
     rows: list[list[object]] = []
     with context.figure("vr-paper", panels=len(sweeps)) as panels:
         for panel, (field, values) in zip(panels, sweeps.items(), strict=True):
-            sets = [_problems(context, stations, range(2), **{field: value}) for value in values]
+            sets = [_problems(context, stations, range(1), **{field: value}) for value in values]
             curves = {
                 name: np.array([_measured(each, name).mean(axis=0) for each in sets])
                 for name in _COMPARED

@@ -28,14 +28,14 @@ def match(costs: Costs) -> Ints | None:
     return matched(costs.seat) if packed is None else packed
 
 
-def mcapp_im(costs: Costs, deadline: Deadline) -> Ints | None:
+def mcapp_im(costs: Costs, deadline: Deadline, rounds: float = math.inf) -> Ints | None:
     """MATCH, and then the paper's local search around the component that pays most to send."""
     placement = match(costs)
     if placement is None:
         return None
     improved = True
-    while improved and not deadline.passed():
-        improved = False
+    while improved and rounds > 0 and not deadline.passed():
+        improved, rounds = False, rounds - 1
         sent = transfer(costs.traffic, costs.rtt[placement][:, placement])
         bottleneck = int(sent.sum(axis=1).argmax())
         hopeful = _hopeful(costs, placement, bottleneck)

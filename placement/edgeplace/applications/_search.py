@@ -16,6 +16,8 @@ _FULL_WORK = 3e8
 """About a second. Smaller problems get less, and only very large ones more."""
 _OVERHEAD = 60_000
 """The work that one run costs outside the kernel."""
+_FULL_MCAPP = 300
+"""With more components MCAPP-IM takes far longer than the search, and gets one round."""
 _POPULATION = 10
 _RUNS = 100
 _SWEEPS = (40, 2000)
@@ -32,7 +34,7 @@ class _Member(NamedTuple):
 
 def search(costs: Costs, starts: list[Ints], seed: int, deadline: Deadline) -> Ints | None:
     """The best placement found, which is no worse than MCAPP-IM's or any of `starts`."""
-    published = mcapp_im(costs, deadline)
+    published = mcapp_im(costs, deadline, math.inf if len(costs.seat) <= _FULL_MCAPP else 1)
     if published is None and costs.exclusive:
         return None
     starts = starts if published is None else [*starts, published]
