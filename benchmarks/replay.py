@@ -4,7 +4,6 @@ Three policies run a Renderer: never moving, solving from scratch at each step, 
 """
 
 import argparse
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -52,6 +51,15 @@ def from_scratch(trace: Trace) -> Run:
     changes = np.diff(np.array(sets, dtype=np.int8), axis=0)
     moves = np.maximum((changes > 0).sum(axis=1), (changes < 0).sum(axis=1)).sum()
     return Run(costs, int(moves), float(np.sum(sets) / len(sets)))
+
+
+def never_moving(trace: Trace) -> Run:
+    """The first step's replicas stay, and each point goes to the nearest."""
+    rtt, load = trace.steps[0]
+    problem = renderers.Problem(rtt=rtt, load=load, host_cost=trace.price)
+    kept = renderers.solve(problem).placement.open
+    latencies = (float(load @ rtt[:, kept].min(axis=1)) for rtt, load in trace.steps)
+    return Run([trace.price * kept.sum() + latency for latency in latencies], 0, float(kept.sum()))
 
 
 def through_planner(trace: Trace, settings: Settings) -> Run:
@@ -117,12 +125,12 @@ def replay(
     context: Context, seeds: Sequence[int], gains: Iterable[float] = ()
 ) -> list[list[object]]:
     """One row for each family of traces and policy, summed over the seeds."""
-    policies = {"never moving": Settings(hold=math.inf), "defaults": Settings()}
+    policies = {"defaults": Settings()}
     policies |= {f"least gain {gain:.0%}": Settings(min_gain=gain) for gain in gains}
     rows: list[list[object]] = []
     for name, family in traces(context, seeds):
         best = [from_scratch(trace) for trace in family]
-        runs = {"from scratch": best}
+        runs = {"from scratch": best, "never moving": list(map(never_moving, family))}
         runs |= {how: [through_planner(t, s) for t in family] for how, s in policies.items()}
         rows += [[name, how, *_figures(found, best)] for how, found in runs.items()]
     header = ("Trace", "Policy", "Replicas", "Cost", "Above from scratch", "Worst seed", "Moves")
