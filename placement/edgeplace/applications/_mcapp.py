@@ -52,6 +52,8 @@ def mcapp_im(costs: Costs, deadline: Deadline, rounds: float = math.inf) -> Ints
 
 def _hopeful(costs: Costs, placement: Ints, component: int) -> Flags:
     """[N] false for the empty nodes on which the component would cost more than it does."""
+    if len(placement) > 64:  # Pricing every node then takes longer than trying them.
+        return np.ones(len(costs.rtt), dtype=np.bool_)
     cost = costs.seat[component].copy()
     for volume, rtt in ((costs.traffic, costs.rtt.T), (costs.traffic.T, costs.rtt)):
         peers = np.flatnonzero(volume[component])

@@ -27,7 +27,8 @@ class Walker:
         self._terrain = _terrain(costs, scale)
         self._noise = random.exponential(size=4096 + components + nodes)
         self._random = stream(int(random.integers(2**63)))
-        self._heat = 0.05 / components
+        # Large problems start cold: one hot sweep takes most swaps, and each rewrites the tables.
+        self._heat = 0.05 / components * min(1.0, 200 / components) ** 3
         self._walk = Walk(
             node=np.zeros(components, dtype=np.int64),
             best=np.zeros(components, dtype=np.int64),
