@@ -22,6 +22,7 @@ Ending = Literal["resume", "drop", "expire"]
 
 _PASSED_ON = ("Authorization", "Accept", "Content-Type", "User-Agent")
 _REASONS = {
+    401: "Unauthorized",
     409: "Conflict",
     410: "Expired",
     429: "TooManyRequests",

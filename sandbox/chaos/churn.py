@@ -77,7 +77,8 @@ class Churn:
         rival = _pod(f"rival-{serial}", template)
         players = [{"name": "p", "site": NODES[name]}]
         spec = {"players": players, "template": template, "placementTimeoutSeconds": 15}
-        self._api.create_all([rival, _resource("GameSession", f"contender-{serial}", spec)])
+        self._api.create(rival)
+        self._api.create(_resource("GameSession", f"contender-{serial}", spec))
 
     def wind_down(self) -> None:
         """Others' pods go, so that what is placeable stops changing."""

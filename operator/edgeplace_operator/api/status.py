@@ -23,7 +23,7 @@ class _Reported(Model):
 
 
 class _Condition(_Reported):
-    type: String | None = _about("Placed, Ready or Settled.")
+    type: String | None = _about("Placed, Ready, Settled or Complete.")
     status: String | None = _about("True, False or Unknown.")
     reason: String | None = _about("The cause, in one word for programs.")
     message: String | None = _about("The cause, for people.")
@@ -34,7 +34,8 @@ class _Condition(_Reported):
 class _Status(_Reported):
     conditions: list[_Condition] | None = _about(
         "Placed says whether it has its nodes, or why it waits; Ready, whether clients can "
-        "connect; Settled, for work that can move, whether it is where it should be."
+        "connect; Settled, for work that can move, whether it is where it should be. "
+        "Complete is there only while the status is too large to be stored whole."
     )
     observed_generation: Integer | None = _about("The generation that the status is about.")
 

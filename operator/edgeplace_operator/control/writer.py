@@ -54,11 +54,20 @@ class Writer:
     async def carry_out(self, outcome: Outcome) -> None:
         key = outcome.key
         creates = [action for action in outcome.actions if isinstance(action, actions.Create)]
-        jobs = [self._attempt(key, a) for a in outcome.actions if not isinstance(a, actions.Create)]
-        await _together([*jobs, *([self._start(key, creates)] if creates else [])])
+        others = [action for action in outcome.actions if not isinstance(action, actions.Create)]
+        first = [action for action in others if _makes_way(action, creates)]
+        jobs = [self._attempt(key, action) for action in others if action not in first]
+        await _together([*jobs, *([self._start(key, creates, first)] if creates else [])])
 
-    async def _start(self, key: Key, creates: list[actions.Create]) -> None:
+    async def _start(
+        self, key: Key, creates: list[actions.Create], first: list[actions.Action]
+    ) -> None:
         """No pod is bound before all exist, so that an application can be taken back whole."""
+        for removal in first:
+            if not await self._attempt(key, removal):
+                for unborn in creates:
+                    self._state.book.unreserve(unborn.pod.key)
+                return
         memo, refusals = self._memo(key), []
 
         async def create(action: actions.Create) -> None:
@@ -93,7 +102,7 @@ class Writer:
             body = found
         self._watches.of["Pod"].record(body)
 
-    async def _attempt(self, key: Key, action: actions.Action) -> None:
+    async def _attempt(self, key: Key, action: actions.Action) -> bool:
         try:
             match action:
                 case actions.Bind(pod, node):
@@ -116,6 +125,8 @@ class Writer:
             elif not self._state.agenda.is_overtaken(key):
                 await asyncio.sleep(_AFTER_A_FAILURE / 10)
             self._state.agenda.wake(key)
+            return False
+        return True
 
     async def _bind(self, key: Key, pod: Pod, node: str) -> None:
         book = self._state.book
@@ -247,13 +258,24 @@ class Writer:
         return await self._gate.send(Urgency.FINISHING, lambda: self._client.find(path))
 
 
-async def _together(jobs: list[Coroutine[None, None, None]]) -> None:
+async def _together(jobs: list[Coroutine[None, None, object]]) -> None:
     if len(jobs) == 1:
         await jobs[0]
         return
     async with asyncio.TaskGroup() as tasks:
         for job in jobs:
             tasks.create_task(job)
+
+
+def _makes_way(action: actions.Action, creates: list[actions.Create]) -> bool:
+    """Whether it removes a pod that a new one would otherwise double."""
+    if not isinstance(action, actions.Delete | actions.Drain):
+        return False
+    return any(_seat(create.pod) == _seat(action.pod) for create in creates)
+
+
+def _seat(pod: Pod) -> str | None:
+    return (pod.role and pod.role.part) or pod.place
 
 
 def _path(pod: Pod, subresource: str = "") -> str:

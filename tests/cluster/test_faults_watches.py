@@ -1,0 +1,74 @@
+"""The operator behind the fault proxy, one fault at a time (scenario 18)."""
+
+import math
+
+import pytest
+
+from sandbox.launcher import Operator
+from sandbox.proxy import Proxy, Trap
+from tests.cluster.builders import (
+    GAME_PORT,
+    network,
+    node,
+    pod,
+    pods_of,
+    session,
+    wait_for,
+    wait_for_phase,
+    wait_for_reason,
+)
+
+
+@pytest.fixture(scope="module")
+def _proxied(control_plane):
+    """It starts while the server refuses even its discovery documents."""
+    with Proxy(control_plane) as proxy:
+        proxy.set(Trap("GET /api$", 503))
+        with Operator(control_plane, server=proxy.url):
+            yield proxy
+
+
+@pytest.fixture
+def proxy(plane, _proxied, kubelets, given):
+    ports = {"edgeplace.dev/port-range": "7000-7000"}
+    given(network(), node("only", "home", cpu=1, labels=ports))
+    yield _proxied
+    _proxied.clear()
+
+
+@pytest.mark.parametrize("trouble", [(math.inf, "resume"), (1, "expire")], ids=["stall", "410"])
+def test_scenario_18_a_pod_that_goes_unseen_gives_its_room_back(plane, api, proxy, trouble):
+    first = api.create(session("first", "home", ports=GAME_PORT))
+    running = wait_for_phase(api, first)
+    second = api.create(session("second", "home", ports=GAME_PORT))
+    wait_for_reason(api, second)
+    wait_for(lambda: proxy.disturb("pods", *trouble), "a watch")
+    api.delete("Pod", running["podName"], gracePeriodSeconds=0)
+    plane.compact()
+    assert wait_for_phase(api, second)["ports"] == running["ports"]
+    assert "address" not in wait_for_phase(api, first, "Failed")
+
+
+def test_lost_replies_make_no_second_pod(api, proxy):
+    traps = [Trap(f"/{end}$", 0, carried_out=True) for end in ("default/pods", "binding", "status")]
+    for trap in traps:
+        proxy.set(trap)
+    match = api.create(session("match", "home"))
+    wait_for_phase(api, match)
+    assert len(pods_of(api, match)) == 1 and not any(trap.times for trap in traps)
+
+
+def test_room_stays_taken_until_the_fate_of_a_binding_is_known(api, proxy):
+    """The reply is lost, the watch lags, and the pod cannot be read for a while."""
+    refusals = Trap("GET .*/pods/first$", 500, times=8)
+    proxy.set(refusals)
+    proxy.set(Trap("POST .*/first/binding$", 504, times=math.inf))
+    api.create(pod("first", schedulerName="edgeplace"))
+    wait_for(lambda: refusals.times < 8, "the binding to fail")
+    wait_for(lambda: proxy.disturb("pods", 3), "a watch")
+    binding = {"metadata": {"name": "first"}, "target": {"name": "only"}}
+    api.request("POST", f"{api.path('Pod', 'first', 'default')}/binding", binding)
+    second = api.create(session("second", "home"))
+    wait_for(lambda: not refusals.times, "the pod to be readable")
+    wait_for_reason(api, second)
+    assert not pods_of(api, second)
