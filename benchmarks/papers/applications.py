@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from functools import partial
-from itertools import permutations, zip_longest
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -94,8 +94,11 @@ def scale(context: Context) -> None:
         for name, count in (("auto", len(sizes)), ("mcapp-im", 3))
     }
     context.scale_figure("applications-scale", "components", sizes, curves)
-    points = zip_longest(sizes, *curves.values())
-    rows = [[size, *ours, *(theirs or ("", ""))] for size, ours, theirs in points]
+    theirs: list[Sequence[object]] = [*curves["mcapp-im"], *[("", "")] * len(sizes)]
+    rows = [
+        [n, *ours, *theirs[row]]
+        for row, (n, ours) in enumerate(zip(sizes, curves["auto"], strict=True))
+    ]
     header = ["components", "auto CPU s", "MB", "MCAPP-IM CPU s", "MB"]
     context.table("applications-scale", header, rows)
 
