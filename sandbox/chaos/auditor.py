@@ -100,7 +100,7 @@ class Auditor:
         self._judge.violations[what] = None
 
     def _pod(self, before: Body | None, after: Body | None) -> None:
-        if before and before["status"]["phase"] == "Running" and not is_leaving(before):
+        if before and not is_leaving(before):
             self._check_untouched(before, after)
         if after is None:
             return
@@ -130,15 +130,17 @@ class Auditor:
         session = self.facts.owner(before)
         if not (session and session["kind"] == "GameSession"):
             return
+        running = before["status"]["phase"] == "Running"
+        node_gone = note(before, "node") not in self.facts.of["Node"]
         if after and not is_leaving(after):
-            if _identity(before) != _identity(after):
+            if running and _identity(before) != _identity(after):
                 self._broken(f"the running match in {called(before)} was changed")
-        elif uid(before) in self.evicted or before["spec"]["nodeName"] not in self.facts.of["Node"]:
+        elif uid(before) in self.evicted or node_gone:
             self._lost.add(uid(session))
             # No player has been sent there, and no trace is left that it ran.
             if status_of(session).get("phase") != "Running":
                 self._judge.forget_run(session["metadata"]["namespace"], uid(session))
-        else:
+        elif running:
             self._broken(f"the running match in {called(before)} was deleted")
 
     def _check_alone(self, pod: Body, owner: Body) -> None:
