@@ -19,6 +19,7 @@ from sandbox.client import Body
 from sandbox.control_plane import ControlPlane
 from sandbox.launcher import Operator
 from sandbox.nodes import node
+from sandbox.waiting import wait_for
 
 _ZONE = "topology.kubernetes.io/zone"
 _LOAD = 0.85
@@ -115,14 +116,23 @@ def run(context: Context) -> None:
 
 def _judge(plane: ControlPlane, scene: Scene) -> list[object]:
     """The players of a match that is not placed count as not within the bound."""
-    for _ in range(4):  # A solve writes nothing while it runs.
-        let_writes_end(plane.api)
+    let_writes_end(plane.api)
+    wait_for(lambda: _all_answered(plane), "every match to be placed or refused", timeout=600)
+    let_writes_end(plane.api)
     rtts = []
     for found in plane.api.list("Pod"):
         if host := found["spec"].get("nodeName"):
             number = int(found["metadata"]["name"].split("-")[0][1:])
             rtts.append(scene.rtt[scene.matches[number].cities, scene.hosts[host]])
     return _figures(scene, rtts)
+
+
+def _all_answered(plane: ControlPlane) -> bool:
+    return all(
+        found.get("status", {}).get("conditions")
+        for kind in ("GameSession", "Pod")
+        for found in plane.api.list(kind)
+    )
 
 
 def _ideal(scene: Scene) -> list[object]:
