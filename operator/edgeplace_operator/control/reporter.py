@@ -92,7 +92,9 @@ class Reporter:
                     cut = Cut(cut + 1)
                     self._warn_of_size(key)
                     continue
-                if not _is_gone(error):
+                if _is_gone(error):  # A successor of the same name must not wait long.
+                    pause = _AFTER_A_REFUSAL[0]
+                else:
                     _log.warning("%s: cannot write its status: %s", key, error)
                 await asyncio.sleep(pause)
                 pause = min(2 * pause, longest)
