@@ -7,7 +7,7 @@ import ssl
 import threading
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
-from typing import Literal, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import aiohttp
 import orjson
@@ -171,7 +171,8 @@ class Proxy:
         reading = asyncio.ensure_future(reply.content.readany())
         try:
             while True:
-                await asyncio.wait([reading, stream.trouble], return_when=asyncio.FIRST_COMPLETED)
+                either: list[asyncio.Future[Any]] = [reading, stream.trouble]
+                await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
                 if stream.trouble.done():
                     silence, ending = stream.trouble.result()
                     await (asyncio.Future() if silence == math.inf else asyncio.sleep(silence))

@@ -121,8 +121,8 @@ class Churn:
             spec["placementTimeoutSeconds"] = 3
         else:
             spec["latencyRelaxation"] = [{"afterSeconds": 3, "maxLatencyMs": 40}]
-        free = (name for n in range(_MOST_SESSIONS) if (name := f"match-{n}") not in taken)
-        if name := next(free, None):
+        names = (f"match-{n}" for n in range(_MOST_SESSIONS))
+        if name := next((name for name in names if name not in taken), None):
             self._api.create(_resource("GameSession", name, spec))
 
     def _cancel_match(self) -> None:

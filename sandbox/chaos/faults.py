@@ -81,12 +81,12 @@ class Faults:
         return list(self._kinds)
 
     def deal(self) -> Iterator[Callable[[], object]]:
-        """Each kind once, and then shuffled decks of a hundred."""
-        deck = self.kinds
+        """Each kind once, the slow ones last, and then shuffled decks of a hundred."""
+        deck = self.kinds[::-1]
         while True:
-            self._random.shuffle(deck)
             yield from (partial(self._try, kind) for kind in deck)
             deck = [kind for kind, (share, _) in self._kinds.items() for _ in range(share)]
+            self._random.shuffle(deck)
 
     def missing(self) -> list[Callable[[], object]]:
         return [partial(self._try, kind) for kind in self._kinds if not self.struck[kind]]

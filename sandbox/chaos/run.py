@@ -83,10 +83,10 @@ def run(plane: ControlPlane, seed: int, count: int, program: Sequence[str] = ())
             while not violations() and (faults.struck.total() < count or faults.missing()):
                 (next(deck) if faults.struck.total() < count else faults.missing()[0])()
                 time.sleep(_BETWEEN_FAULTS)
+        started = time.monotonic()
+        # Its garbage collector misses an owner that was replaced while its watch was down.
+        plane.restart_controller_manager()
         if not violations():
-            started = time.monotonic()
-            # Its garbage collector misses an owner that was replaced while its watch was down.
-            plane.restart_controller_manager()
             churn.wind_down()
             result.violations = _settle(auditor)
             result.settled_after = time.monotonic() - started

@@ -95,7 +95,7 @@ def _endpoint(facts: Facts, entry: Body, pod: Body) -> Iterator[str]:
 def _session(facts: Facts, session: Body) -> Iterator[str]:
     spec, status, pods = session["spec"], status_of(session), facts.pods(session)
     phase, phases = status["phase"], [pod["status"]["phase"] for pod in pods]
-    expected = {
+    expected: dict[str, list[list[str]]] = {
         "Pending": [[]],
         "Running": [["Running"]],
         "Succeeded": [["Succeeded"], []],
@@ -144,8 +144,10 @@ def _replicated(facts: Facts, workload: Body) -> Iterator[str]:
             counted[served["name"]] += served.get("count", 1)
             client = clients[served["name"]]
             rtt = facts.rtt(client["site"], node)
-            if served["latencyMs"] != rtt or rtt > bound_of(client, spec):
-                yield f"it serves {served} from {node}, which is {rtt} ms away"
+            if (said := served["latencyMs"]) != rtt:
+                yield f"it says that {client['name']} is {said} ms from {node}, not {rtt}"
+            elif rtt > bound_of(client, spec):
+                yield f"it serves {client['name']} from {node}, beyond its bound"
         users = sum(served.get("count", 1) for served in replica["serves"])
         if users > replica.get("seats", math.inf):
             yield f"the replica on {node} has more users than seats"

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from functools import partial
 
 from edgeplace_operator.api import names
@@ -60,7 +60,7 @@ class Writer:
         await _together([*jobs, *([self._start(key, creates, first)] if creates else [])])
 
     async def _start(
-        self, key: Key, creates: list[actions.Create], first: list[actions.Action]
+        self, key: Key, creates: list[actions.Create], first: Sequence[actions.Action]
     ) -> None:
         """No pod is bound before all exist, so that an application can be taken back whole."""
         for removal in first:
