@@ -71,6 +71,7 @@ class Auditor:
         self._refusals: Counter[str | None] = Counter()
         self._lost: set[str | None] = set()
         """Sessions whose pod somebody else removed."""
+        self._unannounced: set[str | None] = set()
         self._outrun: set[str | None] = set()
         """Sessions whose last pod a kubelet refused."""
 
@@ -103,6 +104,7 @@ class Auditor:
         if before and not is_leaving(before):
             self._check_untouched(before, after)
         if after is None:
+            self._note_loss(before or {})
             return
         ours = owner_uid(after) or after["spec"]["schedulerName"] == "edgeplace"
         if before is None and (owner := self.facts.owner(after)):
@@ -112,6 +114,15 @@ class Auditor:
             self._check_binding(after)
         if after["status"]["phase"] != (before and before["status"]["phase"]) and ours:
             self._count_start(after)
+
+    def _note_loss(self, pod: Body) -> None:
+        """With a pod may go the only trace that its match ran, before any player was sent there."""
+        session = self.facts.owner(pod)
+        ran = pod["status"]["phase"] in ("Running", "Succeeded")
+        told = status_of(session).get("phase") in ("Running", *ENDED)
+        if session and uid(session) in self._lost and ran and not told:
+            self._unannounced.add(uid(session))
+            self._judge.forget_run(session["metadata"]["namespace"], uid(session))
 
     def _count_start(self, pod: Body) -> None:
         session, phase = owner_uid(pod), pod["status"]["phase"]
@@ -125,6 +136,7 @@ class Auditor:
         elif phase == "Running":
             self.tally["matches run"] += 1
             self.tally["matches run after a lost race"] += session in self._outrun
+            self.tally["matches run again, unannounced before"] += session in self._unannounced
 
     def _check_untouched(self, before: Body, after: Body | None) -> None:
         session = self.facts.owner(before)
@@ -137,9 +149,6 @@ class Auditor:
                 self._broken(f"the running match in {called(before)} was changed")
         elif uid(before) in self.evicted or node_gone:
             self._lost.add(uid(session))
-            # No player has been sent there, and no trace is left that it ran.
-            if status_of(session).get("phase") != "Running":
-                self._judge.forget_run(session["metadata"]["namespace"], uid(session))
         elif running:
             self._broken(f"the running match in {called(before)} was deleted")
 

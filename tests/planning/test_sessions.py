@@ -115,3 +115,19 @@ def test_an_unreadable_session_says_so_and_stops_no_other():
     placed = condition(world.status("bad"), "Placed")
     assert (placed["reason"], world.places()) == ("InvalidSpec", ["home"])
     assert "spec.maxLatencyMs" in placed["message"]
+
+
+def test_a_match_that_ran_is_not_started_again_when_its_last_status_is_lost():
+    world = with_nodes("home", cpu=1)
+    world.start_delay = 100
+    world.apply(session("match", "home"))
+    world.wait()
+    (server,) = world.pods()
+    world.update(server, phase="Running", started=True)
+    world.state.book.drop(server.key)
+    (outcome,) = cycle.commit(world.state, *planned(world, "match"))
+    world.state.agenda.release(outcome.key)
+    world.restart()  # The term ends before the status is written.
+    assert world.status("match")["phase"] == "Placed"
+    world.wait()
+    assert (world.status("match")["phase"], world.pods()) == ("Failed", [])

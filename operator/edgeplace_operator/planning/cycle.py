@@ -175,7 +175,9 @@ def _enter(state: State, batch: Batch, subject: Subject, outcome: Outcome) -> No
     if subject.workload is None and not (pod and pod.request):
         return
     state.memos[key] = subject.memo
-    state.departed.pop(key, None)
+    # That a match has run must outlive this plan, whose status is lost if the term ends first.
+    if key in state.departed and not state.departed[key].started:
+        del state.departed[key]
     state.waiting.pop(key, None)
     if outcome.waiting:
         state.waiting[key] = outcome.waiting
