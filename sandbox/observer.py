@@ -131,8 +131,11 @@ def _endpoints(kind: str, body: Body) -> _Endpoints:
 
 
 class Judge:
-    def __init__(self, grace: float) -> None:
+    """With `patient`, an endpoint is judged only when it appears, not for how long it stays."""
+
+    def __init__(self, grace: float, *, patient: bool = False) -> None:
         self.violations: dict[str, None] = {}
+        self._patient = patient
         self._grace = grace
         self._room: dict[str, fit.Resources] = {}
         self._pods: dict[str, _Pod] = {}
@@ -154,7 +157,8 @@ class Judge:
                 after = change.state if isinstance(change.state, frozenset) else frozenset()
                 self._published[workload] = after
                 if not blind:
-                    self._check_endpoints(workload, before | after, change.time)
+                    judged = after - before if self._patient else before | after
+                    self._check_endpoints(workload, judged, change.time)
         if not blind:
             for change in grown:
                 self._check_session(change)

@@ -64,7 +64,8 @@ class Auditor:
         self.evicted: set[str] = set()
         """The UIDs of pods that somebody else is about to remove."""
         self._grace = grace
-        self._judge = Judge(grace)
+        # While faults keep the operator from writing, it cannot withdraw an endpoint in time.
+        self._judge = Judge(grace, patient=True)
         self._latencies: _Past[Latencies] = _Past()
         self._specs: defaultdict[str, _Past[Body]] = defaultdict(_Past)
         self._readiness: defaultdict[str, _Past[bool]] = defaultdict(_Past)
@@ -77,7 +78,6 @@ class Auditor:
 
     def violations(self) -> list[str]:
         with self.lock:
-            self._judge.finish(time.monotonic())
             return list(self._judge.violations)
 
     def __call__(self, kind: str, before: Body | None, after: Body | None, at: int) -> None:

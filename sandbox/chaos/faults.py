@@ -20,7 +20,7 @@ from sandbox.nodes import fail_node, recover_node, remove_node
 from sandbox.proxy import Ending, Proxy, Trap
 from sandbox.waiting import wait_for
 
-LEASE_SECONDS = 3
+LEASE_SECONDS = 4
 
 _WATCHED = (
     *("pods",) * 6,
