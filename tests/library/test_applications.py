@@ -186,3 +186,13 @@ def test_what_cannot_be_placed_whole_is_not_placed(algorithm, changes):
 def test_degenerate_problems_are_placed(changes):
     problem = changed(tight(0, 12, 8, slack=0.5), **changes)
     assert cost_of(problem, solve(problem).placement) < math.inf
+
+
+def test_a_problem_too_large_to_anneal_is_improved_by_descent(monkeypatch):
+    monkeypatch.setattr("edgeplace.applications._search._FULL_MCAPP", 0)
+    monkeypatch.setattr("edgeplace.applications._search._DENSE", 0)
+    problem = slots(0, 30, 40)[0]
+    result = solve(problem)
+    assert check(problem, result.placement) == []
+    assert result.cost < solve(problem, "mcapp-im").cost
+    assert solve(problem, initial=result.placement).cost <= result.cost

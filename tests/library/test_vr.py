@@ -206,3 +206,11 @@ def test_degenerate_problems_admit_everyone(users, changes):
     result = solve(problem)
     assert check(problem, result.placement) == []
     assert result.admitted == users
+
+
+def test_blocks_of_rows_give_the_scores_of_the_whole(monkeypatch):
+    problem = instance(0, users=80, servers=12, budget=10)
+    whole = solve(problem, "fqea-h")
+    monkeypatch.setattr("edgeplace.vr._fleet._BLOCK", 60)
+    assert solve(problem, "fqea-h").qoe.tolist() == whole.qoe.tolist()
+    assert solve(problem).mean_qoe > whole.mean_qoe

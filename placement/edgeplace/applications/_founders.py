@@ -1,4 +1,4 @@
-"""Where on a large map a small application should start: the nodes with the best surroundings."""
+"""Where a search starts: a small application on a large map, and a very large application."""
 
 import numpy as np
 
@@ -22,6 +22,18 @@ def promising_centres(costs: Costs, size: int) -> Ints:
     apart = rtt[clusters[:, :, None], clusters[:, None]].sum(axis=(1, 2)) / max(size**2 - size, 1)
     estimate = seat[clusters].mean(axis=1) + costs.traffic.sum() * apart
     return np.asarray(centres[np.argsort(estimate, kind="stable")])
+
+
+def greedily_matched(costs: Costs) -> Ints | None:
+    """A node for each component alone. The one whose seats differ most chooses first."""
+    placement, taken = np.zeros(len(costs.seat), dtype=np.int64), np.zeros(len(costs.rtt))
+    for component in np.argsort(-_finite(costs.seat).std(axis=1), kind="stable"):
+        cost = costs.seat[component] + taken
+        node = placement[component] = cost.argmin()
+        if cost[node] == np.inf:
+            return None
+        taken[node] = np.inf
+    return placement
 
 
 def distances(costs: Costs) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from edgeplace._shared.arrays import Floats, Ints
 from edgeplace._shared.options import Deadline
 from edgeplace.applications._costs import Costs
-from edgeplace.applications._founders import distances, promising_centres
+from edgeplace.applications._founders import distances, greedily_matched, promising_centres
 from edgeplace.applications._mcapp import matched, mcapp_im
 from edgeplace.applications._walker import Walker
 
@@ -18,6 +18,9 @@ _OVERHEAD = 60_000
 """The work that one run costs outside the kernel."""
 _FULL_MCAPP = 300
 """With more components MCAPP-IM takes far longer than the search, and gets one round."""
+_DENSE = 3e8
+"""Above this product of talking pairs and nodes, a single run takes several times the full work."""
+_DESCENT_WORK = 8e8
 _POPULATION = 10
 _RUNS = 100
 _SWEEPS = (40, 2000)
@@ -33,12 +36,26 @@ class _Member(NamedTuple):
 
 
 def search(costs: Costs, starts: list[Ints], seed: int, deadline: Deadline) -> Ints | None:
-    """The best placement found, which is no worse than MCAPP-IM's or any of `starts`."""
+    """The best placement found: no worse than `starts` or, unless large, than MCAPP-IM's."""
+    if (descended := _descended(costs, starts, seed, deadline)) is not None:
+        return descended
     published = mcapp_im(costs, deadline, math.inf if len(costs.seat) <= _FULL_MCAPP else 1)
     if published is None and costs.exclusive:
         return None
     starts = starts if published is None else [*starts, published]
     return costs.best(*starts, _Search(costs, starts, seed, deadline).run())
+
+
+def _descended(costs: Costs, starts: list[Ints], seed: int, deadline: Deadline) -> Ints | None:
+    """For a problem too large to anneal, as each step rewrites a whole table. None for others."""
+    large = costs.exclusive and len(costs.seat) > _FULL_MCAPP
+    if not large or np.count_nonzero(costs.traffic) * len(costs.rtt) <= _DENSE:
+        return None
+    start = costs.best(*starts, greedily_matched(costs))
+    if start is None:
+        return None
+    walker = Walker(costs, costs.total(start) or 1.0, np.random.default_rng(seed))
+    return costs.best(start, walker.descend(start, _DESCENT_WORK, deadline))
 
 
 class _Search:

@@ -16,6 +16,9 @@ _UNREST = 0.5
 """At first, this share of the components goes uphill in each sweep."""
 _COOLING = 30.0
 """The last sweeps of a run go uphill this many times less often than the first."""
+_STEEP_STEPS = 0.02
+"""A descent lowers its demand when fewer than this share of the components moved in a sweep."""
+_LEAST_GAIN = 1e-10
 
 
 class Walker:
@@ -65,6 +68,21 @@ class Walker:
         self._sweep(np.append(cooling, np.zeros(4)), deadline)
         cost = float(walk.tally[BEST])
         return (walk.best if cost < math.inf else walk.node).copy(), cost
+
+    def descend(self, start: Ints, work: float, deadline: Deadline) -> Ints:
+        """Improves a feasible placement until `work` is done, by the largest gains first."""
+        walk = self._walk
+        walk.node[:] = start
+        settle(self._terrain, walk)
+        # With a noise of -1, the heat is what a step must gain.
+        noise, gain = np.full_like(self._noise, -1.0), 1 / len(start)
+        end = self.work + work
+        while gain > _LEAST_GAIN and self.work < end and not deadline.passed():
+            before, walk.tally[HEAT] = walk.node.copy(), gain
+            anneal(self._terrain, walk, np.ones(1), noise, self._random)
+            moved = np.mean(walk.node != before)
+            gain *= 0.9 if moved >= _STEEP_STEPS else 0.7
+        return walk.best.copy()
 
     def _sweep(self, targets: Floats, deadline: Deadline) -> None:
         length = _SLICE // self._terrain.seat.size + 1

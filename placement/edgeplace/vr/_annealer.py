@@ -21,6 +21,9 @@ _SMALL_GAME = 16
 """A game of up to this many users is always scored exactly."""
 _FEW_ROUNDS, _ROUNDS = 6, 200
 _WORK_PER_USER = 3_000
+_FULL_ROUNDS = 2_000
+"""With more users than this, a round costs so much that there are fewer, down to `_LEAN_ROUNDS`."""
+_LEAN_ROUNDS = 40
 _HEAT = (0.015, 0.0015)
 _SHARPNESS = (14.0, 60.0)
 _STIFFNESS = (0.1, 0.5)
@@ -46,6 +49,8 @@ class Annealer:
             self._usable &= fleet.problem.keep
         self._rounds = int(np.clip(fleet.users**2 // 64, _FEW_ROUNDS, _ROUNDS))
         self._work = int(_WORK_PER_USER * fleet.users * min(1, fleet.users / 300)) // self._rounds
+        if fleet.users > _FULL_ROUNDS:
+            self._rounds = max(_ROUNDS * _FULL_ROUNDS // fleet.users, _LEAN_ROUNDS)
         whole = (fleet.problem.qoe.max + fleet.move_cost) * fleet.users
         self._strict = Rules(
             reach=groups(self._usable),

@@ -5,6 +5,7 @@ another server is the game's nearest and farthest user on it.
 """
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,13 @@ _DECIMAL_NOISE = 1e-12
 """Lets 0.1 and 0.2 fit into 0.3."""
 _CLEAR_GAIN = 1e-12
 """A smaller share of the total QoE is rounding."""
+_BLOCK = 32_768
+
+
+def blocks(rows: int, columns: int) -> list[slice]:
+    """Cuts a matrix into runs of rows that stay in the processor's cache."""
+    length = max(_BLOCK // max(columns, 1), 1)
+    return [slice(first, first + length) for first in range(0, rows, length)]
 
 
 class Merit(NamedTuple):
@@ -59,6 +67,11 @@ class Fleet:
             self.cheapest_from[level] = above if dearer else level
         self.lowest = self.cheapest_from[problem.min_level]
 
+    @cached_property
+    def towards(self) -> Floats:
+        """[N, N] `between`, with a row for each destination."""
+        return np.ascontiguousarray(self.between.T)
+
     def usable(self, users: Any, servers: Any) -> Flags:
         """Whether these users could be on these servers, if alone. The indices broadcast."""
         rtt = self.problem.rtt[users, servers]
@@ -93,9 +106,11 @@ class Fleet:
         """[U] 0 in the cloud, and `CUT_OFF` where some path does not exist."""
         nearest, farthest = self.extremes(server)
         games, servers = np.nonzero(farthest >= 0)
-        onward = self.between[servers]
-        longest = (onward + farthest[games]).max(axis=1, initial=0.0)
-        shortest = (onward + nearest[games]).min(axis=1, initial=CUT_OFF)
+        longest, shortest = np.empty((2, len(games)))
+        for rows in blocks(len(games), self.nodes):
+            onward = self.between[servers[rows]]
+            longest[rows] = (onward + farthest[games[rows]]).max(axis=1, initial=0.0)
+            shortest[rows] = (onward + nearest[games[rows]]).min(axis=1, initial=CUT_OFF)
         spread = np.zeros((self.games, self.nodes + 1))
         spread[games, servers] = np.where(longest >= CUT_OFF, CUT_OFF, longest - shortest)
         return spread[self.game, server]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgeplace._shared.arrays import Floats, Ints
-from edgeplace.vr._fleet import Fleet
+from edgeplace.vr._fleet import Fleet, blocks
 from edgeplace.vr._problem import Placement
 
 _MOST = 200.0
@@ -57,9 +57,11 @@ def priced(fleet: Fleet, placement: Placement, games: Ints, sharpness: float) ->
     centre = np.zeros(len(games))
     centre[game] = delay
     for column, rate in ((NEAR, -sharpness), (FAR, sharpness)):
-        onward = np.exp(np.clip(rate * fleet.between, -_MOST, _MOST))
         weight = by_cell(np.exp(np.clip(rate * (delay - centre[game]), -_MOST, _MOST)))
-        price = (loss / np.maximum(weight @ onward.T, 1e-200)) @ onward / sharpness
+        price = np.zeros_like(loss)
+        for rows in blocks(fleet.nodes, fleet.nodes):
+            onward = np.exp(np.clip(rate * fleet.between[rows], -_MOST, _MOST))
+            price += (loss[:, rows] / np.maximum(weight @ onward.T, 1e-200)) @ onward / sharpness
         table[..., column] = np.log(np.maximum(price, 1e-300)) - rate * centre[:, None]
     return Prices(row, table, sharpness)
 
@@ -69,7 +71,11 @@ def _fill_paths(fleet: Fleet, server: Ints, games: Ints, table: Floats) -> Float
     nearest, farthest = fleet.extremes(server)
     for row, game in enumerate(games):
         hosts = np.flatnonzero(farthest[game] >= 0)
-        onward = fleet.between.T[hosts]
-        table[row, :, SHORTEST] = (onward + nearest[game, hosts, None]).min(0, initial=np.inf)
-        table[row, :, LONGEST] = (onward + farthest[game, hosts, None]).max(0, initial=-np.inf)
+        shortest, longest = np.full(fleet.nodes, np.inf), np.full(fleet.nodes, -np.inf)
+        for rows in blocks(len(hosts), fleet.nodes):
+            some = hosts[rows]
+            onward = fleet.towards[some]
+            shortest = np.minimum(shortest, (onward + nearest[game, some, None]).min(axis=0))
+            longest = np.maximum(longest, (onward + farthest[game, some, None]).max(axis=0))
+        table[row, :, SHORTEST], table[row, :, LONGEST] = shortest, longest
     return np.maximum(table[..., LONGEST] - table[..., SHORTEST], 0.0)
