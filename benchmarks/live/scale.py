@@ -48,7 +48,7 @@ def _measure(nodes: int, quick: bool) -> dict[str, object]:
                 "One more session, the operator's CPU until it runs (ms)": 1000 * each,
                 "Writes for each session of the burst": burst.total() / count,
                 "Writes for a lone session": (lone - burst).total() / samples,
-                "Memory (MB)": process.memory_info().rss / 1e6,
+                "Memory (MB)": _memory(process) / 1e6,
                 "Nothing changing: share of a core (%)": 100 * idle,
                 "Nothing changing: writes but the Lease": (_writes(plane) - lone).total(),
             }
@@ -68,7 +68,13 @@ def _measure(nodes: int, quick: bool) -> dict[str, object]:
 
 
 def _cpu(process: psutil.Process) -> float:
-    return float(sum(process.cpu_times()[:2]))
+    return float(sum(sum(each.cpu_times()[:2]) for each in (process, *process.children())))
+
+
+def _memory(process: psutil.Process) -> int:
+    """The extender is a child, which shares some pages with its parent."""
+    private = sum(child.memory_full_info().uss for child in process.children())
+    return int(process.memory_info().rss + private)
 
 
 def _writes(plane: ControlPlane) -> Counter[str]:

@@ -10,7 +10,7 @@ from sandbox.nodes import node
 _NODES_PER_SITE = 5
 _PLAYERS = 4
 _BOUND_MS = 80
-_CORNERS = np.array([[36.0, -9.0], [60.0, 30.0]])
+_SOUTH_WEST, _NORTH_EAST = (36.0, -9.0), (60.0, 30.0)
 
 
 def resource(kind: str, name: str, spec: Body) -> Body:
@@ -35,7 +35,9 @@ class World:
     def __init__(self, nodes: int, seed: int = 0) -> None:
         self._random = np.random.default_rng(seed)
         self._nodes = nodes
-        self._sites = self._random.uniform(*_CORNERS, (-(-nodes // _NODES_PER_SITE), 2))
+        self._sites = self._random.uniform(
+            _SOUTH_WEST, _NORTH_EAST, (-(-nodes // _NODES_PER_SITE), 2)
+        )
 
     def cluster(self) -> list[Body]:
         sites = [{"name": f"s{n}", "location": _place(at)} for n, at in enumerate(self._sites)]
@@ -60,7 +62,7 @@ class World:
         return {"apiVersion": "batch/v1", "kind": "Job", "metadata": {"name": name}, "spec": spec}
 
     def _players(self) -> list[Body]:
-        centre = self._random.uniform(*_CORNERS)
+        centre = self._random.uniform(_SOUTH_WEST, _NORTH_EAST, 2)
         return [{"location": _place(at)} for at in self._random.normal(centre, 2, (_PLAYERS, 2))]
 
 
