@@ -74,7 +74,7 @@ def _is_sidecar(container: Body) -> bool:
 
 
 def _of_containers(spec: Body, status: Body) -> Amounts:
-    containers = spec.get("containers") or ()
+    containers = spec.get("containers") or []
     if len(containers) == 1 and not (spec.get("initContainers") or status.get("containerStatuses")):
         return amounts(declared(containers[0]))
     reported = {
