@@ -1,4 +1,4 @@
-"""Each check of the run under faults can fail: here its promise is broken by hand."""
+"""Each check of the run under faults can fail: here its promise is broken on purpose."""
 
 import pytest
 

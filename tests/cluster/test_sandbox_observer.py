@@ -1,4 +1,4 @@
-"""The observer can fail: each promise is broken by hand, with no operator."""
+"""The observer can fail: each promise is broken on purpose, with no operator."""
 
 import pytest
 

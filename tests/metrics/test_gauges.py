@@ -1,4 +1,4 @@
-"""The gauges of a leader, from a state that is filled by hand."""
+"""The gauges of a leader, from a state that the test fills."""
 
 import time
 from types import SimpleNamespace
