@@ -217,6 +217,7 @@ class Judge:
     def _check_endpoints(self, workload: str, endpoints: _Endpoints, now: float) -> None:
         for name in sorted(endpoints):
             ready = name in self._pods and self._pods[name].ready
-            just_lost = name in self._lost_at and now - self._lost_at[name] < self._grace
+            # Watches run apart, so a loss may be noted later than `now`.
+            just_lost = name in self._lost_at and max(0, now - self._lost_at[name]) < self._grace
             if not (ready or just_lost):
                 self.violations[f"{workload} publishes pod {name}, which is not ready"] = None
