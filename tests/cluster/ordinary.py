@@ -4,6 +4,7 @@ import json
 
 import urllib3
 
+from sandbox.client import ApiError
 from tests.cluster.builders import condition, events, pod, template, wait_for, wait_for_status
 
 CLIENTS, BOUND = "edgeplace.dev/clients", "edgeplace.dev/max-latency-ms"
@@ -62,7 +63,18 @@ def urgent(api):
     if not api.find("PriorityClass", "urgent"):
         head = {"apiVersion": "scheduling.k8s.io/v1", "kind": "PriorityClass"}
         api.create(head | {"metadata": {"name": "urgent"}, "value": 1000})
-    return {"priorityClassName": "urgent"}
+    spec = {"priorityClassName": "urgent"}
+
+    def is_admitted():
+        try:
+            return api.create(pod("trial", **spec), dryRun="All")
+        except ApiError as error:
+            if "no PriorityClass" not in error.message:
+                raise
+            return None
+
+    wait_for(is_admitted, "admission to hear of the class")
+    return spec
 
 
 def node_of(api, body):
