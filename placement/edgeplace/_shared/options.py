@@ -7,6 +7,8 @@ from numbers import Integral, Real
 
 from edgeplace._shared.outcomes import ProblemError
 
+_EXACT_SECONDS = 60.0
+
 
 class Deadline:
     """A cap on a solve. Searches are bounded by work, and look here between slices of it."""
@@ -25,11 +27,13 @@ class Deadline:
 
 
 def start(algorithm: str, known: Sequence[str], seed: int, time_limit: float | None) -> Deadline:
-    """Checks the options and starts the clock."""
+    """Checks the options and starts the clock. `exact` never runs without a limit."""
     if algorithm not in known:
         raise ProblemError(f"algorithm is {algorithm!r}; it must be one of {', '.join(known)}")
     if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
         raise ProblemError(f"seed is {seed!r}; it must be a whole number from 0 to 2**63 - 1")
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
         raise ProblemError(f"time_limit is {time_limit!r}; it must be a positive number of seconds")
+    if algorithm == "exact" and time_limit is None:
+        time_limit = _EXACT_SECONDS
     return Deadline(time_limit)

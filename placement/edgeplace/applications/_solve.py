@@ -12,7 +12,6 @@ from edgeplace.applications._mcapp import match, mcapp_im
 from edgeplace.applications._problem import Problem, Result, read_placement
 
 ALGORITHMS = ("auto", "exact", "mcapp-im", "match")
-_EXACT_SECONDS = 60.0
 _ENUMERATED = {"auto": 1_000_000, "exact": 10_000_000}
 """Up to this many placements, all are tried."""
 
@@ -38,8 +37,6 @@ def solve(
         ProblemError: an argument is invalid.
         TooLargeError: `exact` cannot hold the problem.
     """
-    if algorithm == "exact" and time_limit is None:
-        time_limit = _EXACT_SECONDS
     deadline = options.start(algorithm, ALGORITHMS, seed, time_limit)
     starts = [problem.current]
     if initial is not None:

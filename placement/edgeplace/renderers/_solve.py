@@ -12,7 +12,6 @@ from edgeplace.renderers._enumeration import cheapest_set
 from edgeplace.renderers._problem import Placement, Problem, Result, read_placement
 
 ALGORITHMS = ("auto", "exact", "arpa", "greedy", "random")
-_EXACT_SECONDS = 60.0
 
 
 def solve(
@@ -36,8 +35,6 @@ def solve(
         ProblemError: an argument is invalid.
         TooLargeError: `exact` cannot hold the problem.
     """
-    if algorithm == "exact" and time_limit is None:
-        time_limit = _EXACT_SECONDS
     deadline = options.start(algorithm, ALGORITHMS, seed, time_limit)
     if initial is not None:
         initial = read_placement(problem, "initial", initial)

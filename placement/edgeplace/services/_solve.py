@@ -12,7 +12,6 @@ from edgeplace.services._problem import MAX_COUNT, Placement, Problem, Result, r
 from edgeplace.services._routing import route
 
 ALGORITHMS = ("auto", "exact", "gossip", "nearest")
-_EXACT_SECONDS = 60.0
 
 
 def solve(
@@ -36,8 +35,6 @@ def solve(
         ProblemError: an argument is invalid.
         TooLargeError: `exact` cannot hold the problem.
     """
-    if algorithm == "exact" and time_limit is None:
-        time_limit = _EXACT_SECONDS
     deadline = options.start(algorithm, ALGORITHMS, seed, time_limit)
     if initial is not None:
         initial = read_placement(problem, "initial", initial)

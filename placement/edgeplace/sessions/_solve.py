@@ -16,7 +16,6 @@ from edgeplace.sessions._problem import Problem, Result, read_placement
 _TWO_PHASES = ("map-mind", "map-mind-star", "map-rndf", "map-rndg", "map-std")
 _ONE_PHASE = ("qdh", "ffd", "random")
 ALGORITHMS = ("auto", "exact", *_TWO_PHASES, *_ONE_PHASE)
-_EXACT_SECONDS = 60.0
 
 
 def solve(
@@ -40,8 +39,6 @@ def solve(
         ProblemError: an argument is invalid.
         TooLargeError: `exact` cannot hold the problem.
     """
-    if algorithm == "exact" and time_limit is None:
-        time_limit = _EXACT_SECONDS
     deadline = options.start(algorithm, ALGORITHMS, seed, time_limit)
     start = None if initial is None else read_placement(problem, "initial", initial)
     model = Model(problem, start)

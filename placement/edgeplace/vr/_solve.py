@@ -14,7 +14,6 @@ from edgeplace.vr._problem import Placement, Problem, Result, all_in_cloud, read
 from edgeplace.vr._repair import repaired
 
 ALGORITHMS = ("auto", "exact", "fqea-h", "dgmin", "qoeua", "mcf", "nearest", "random")
-_EXACT_SECONDS = 60.0
 _ENUMERATED = 300
 """Up to this many ways to seat the users, `auto` tries all."""
 _VERIFIED = 20_000
@@ -51,8 +50,6 @@ def solve(
         ProblemError: an argument is invalid.
         TooLargeError: `exact` cannot hold the problem.
     """
-    if algorithm == "exact" and time_limit is None:
-        time_limit = _EXACT_SECONDS
     deadline = options.start(algorithm, ALGORITHMS, seed, time_limit)
     if initial is not None:
         initial = read_placement(problem, "initial", initial)
