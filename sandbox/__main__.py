@@ -18,7 +18,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 @app.command()
 def build() -> None:
-    """Build the control plane's programs if they are missing, and say where they are."""
+    """Fetch the control plane's programs if they are missing, and say where they are."""
     for name, path in binaries().items():
         print(f"{name:24} {path}")
 

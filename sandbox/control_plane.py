@@ -215,6 +215,7 @@ class ControlPlane:
             *(audit if self._audit else ()),
             *(["--storage-media-type=application/json"] if self._journal else ()),
             f"--etcd-servers={self.etcd_url}",
+            *self._flags_for_old_etcd(),
             "--advertise-address=127.0.0.1",
             "--endpoint-reconciler-type=none",
             f"--token-auth-file={self.directory / 'tokens.csv'}",
@@ -228,6 +229,11 @@ class ControlPlane:
             "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
         )
         self.api_server.wait_until(lambda: _is_ready(self.api))
+
+    def _flags_for_old_etcd(self) -> list[str]:
+        """The prebuilt etcd cannot tell the server of its progress, which streaming lists need."""
+        version = urllib3.request("GET", f"{self.etcd_url}/version").json()["etcdserver"]
+        return ["--feature-gates=WatchList=false"] if version.startswith("3.4.") else []
 
     def _install_crds(self) -> None:
         files = sorted((CHECKOUT / "crds").glob("*.yaml"))

@@ -28,5 +28,5 @@ jobs:
         uses: actions/cache@v4
         with:
           path: ~/.cache/edgeplace
-          key: sandbox-${{ runner.arch }}-${{ hashFiles('sandbox/tools/go.*', 'sandbox/binaries.py') }}
+          key: sandbox-${{ runner.arch }}-${{ hashFiles('sandbox/prebuilt.py') }}
       - run: sh .ci/run

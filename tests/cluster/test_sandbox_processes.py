@@ -1,16 +1,20 @@
 """Finding and building the programs, and leaving no process behind."""
 
+import hashlib
 import signal
 import socket
 import subprocess
 import sys
+import tarfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 import pytest
 
-from sandbox.binaries import OWN_BINARIES, PROGRAMS, cache_directory, find
+from sandbox import prebuilt
+from sandbox.binaries import FROM_SOURCE, OWN_BINARIES, binaries
+from sandbox.building import PROGRAMS, cache_directory, find
 from sandbox.control_plane import CHECKOUT
 from sandbox.processes import SandboxError, Supervisor
 from sandbox.waiting import wait_for
@@ -80,6 +84,7 @@ def install(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv(OWN_BINARIES, raising=False)
+    monkeypatch.setenv(FROM_SOURCE, "1")
 
     def install(name, script):
         (tmp_path / name).write_text(script)
@@ -89,12 +94,37 @@ def install(tmp_path, monkeypatch):
     return install
 
 
-def test_the_users_programs_are_used_unless_too_old(install, monkeypatch):
+def test_the_users_programs_are_used_unless_too_old(install):
     helm = install("helm", "#!/bin/sh\necho v4.1.0+g123")
-    kubectl = install("kubectl", "#!/bin/sh\necho Client Version: v1.9.11")
+    install("kubectl", "#!/bin/sh\necho Client Version: v1.9.11")
     assert (find("helm"), find("kubectl"), find("etcd")) == (helm, None, None)
-    monkeypatch.setenv(OWN_BINARIES, str(kubectl.parent))
-    assert find("kubectl") == kubectl
+
+
+def test_a_named_folder_wins_and_a_failed_download_falls_back(install, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise SandboxError("no network")
+
+    recent = {name: install(name, "#!/bin/sh\necho v9.0.0") for name in PROGRAMS}
+    (tmp_path / "own").mkdir()
+    old = install("own/kubectl", "#!/bin/sh\necho Client Version: v1.9.11")
+    monkeypatch.setenv(OWN_BINARIES, str(old.parent))
+    monkeypatch.delenv(FROM_SOURCE)
+    monkeypatch.setattr(prebuilt, "install", refuse)
+    assert binaries.__wrapped__() == recent | {"kubectl": old}
+
+
+def test_only_the_pinned_archive_is_unpacked(install, tmp_path):
+    archive = tmp_path / "tool-1-0.tar.bz2"
+    with tarfile.open(archive, "w:bz2") as contents:
+        contents.add(install("tool", "#!/bin/sh"), "bin/tool")
+    package = prebuilt.Package(archive.name, "0" * 64, ("tool",))
+    package.directory.parent.mkdir(parents=True)
+    with pytest.raises(SandboxError, match="SHA-256"):
+        prebuilt.unpack(package, archive)
+    assert not package.directory.exists()
+    package = package._replace(sha256=hashlib.sha256(archive.read_bytes()).hexdigest())
+    prebuilt.unpack(package, archive)
+    assert prebuilt.install(package)["tool"].read_text() == "#!/bin/sh"
 
 
 def test_two_builders_build_the_missing_programs_once(install, tmp_path):
