@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,25 +13,45 @@ from sandbox import fit
 from sandbox.agenda import Agenda
 from sandbox.client import Api, Body
 from sandbox.control_plane import CHECKOUT, ControlPlane
-from sandbox.nodes import condition, made_up_address, node, now
+from sandbox.nodes import node
+from sandbox.obstacles import container_obstacle, missing_volume, refused
+from sandbox.pods import PodRun, Verdict
 from sandbox.processes import Child
+from sandbox.server import NEVER
+from sandbox.waiting import wait_for
 from sandbox.watching import Watch, revision
 
 RUN_SECONDS = "sandbox.edgeplace.dev/run-seconds"
 """An annotation of a pod: it succeeds after running for this long."""
 STARTED = "The kubelets are running."
 
+_EVICTIONS = {
+    "Evicted": "The node was low on resource: memory. ",
+    "Preempting": "Preempted in order to admit critical pod",
+    "Terminated": "Pod was terminated in response to imminent node shutdown.",
+}
+_PAST_DEADLINE = Verdict(
+    "DeadlineExceeded", "Pod was active on the node longer than the specified deadline"
+)
+_MOUNT_AGAIN = 0.5
+
 
 @dataclass
 class _Pod:
+    """Times are those of `time.monotonic`."""
+
     body: Body
     footprint: fit.Footprint | None = None
     """Set once it is admitted."""
     refusal: str | None = None
-    started: bool = False
-    finished: bool = False
-    stopping: bool = False
-    stopped: bool = False
+    run: PodRun | None = None
+    starts_at: float = NEVER
+    finishes_at: float = NEVER
+    stops_at: float = NEVER
+    wakes_at: float = NEVER
+    mount_failure: str | None = None
+    written: Body | None = None
+    """The last status that the server took."""
     writing: bool = False
 
 
@@ -47,10 +68,15 @@ class Kubelets:
         start_delay: float = 0,
         stop_delay: float = 0,
         run_seconds: float | None = None,
+        exit_on_sigterm: bool = False,
     ) -> None:
         self.start_delay, self.stop_delay, self.run_seconds = start_delay, stop_delay, run_seconds
+        self.exit_on_sigterm = exit_on_sigterm
+        """Whether every deleted pod reports its end before it goes, as the test server's do."""
         self.refusing: dict[str, str] = {}
         """Nodes that refuse every new pod, with the reason, such as OutOfcpu."""
+        self.failing_pulls: set[str] = set()
+        """Nodes that have no image, and can pull none."""
         self._api = api
         self._lock = threading.RLock()
         self._nodes: dict[str, Body] = {}
@@ -82,9 +108,48 @@ class Kubelets:
         self.hold(lambda pod: False)
 
     def finish(self, name: str, namespace: str = "default", *, succeeded: bool = True) -> None:
-        """Ends a pod, as when its containers exit."""
-        status = _ended("Succeeded" if succeeded else "Failed")
+        """Ends a pod at once and for good, as when all its containers exit."""
+        body = self._api.get("Pod", name, namespace)
+        with self._lock:
+            known = self._pods[body["spec"].get("nodeName", "")].get(body["metadata"]["uid"])
+            run = (known and known.run) or PodRun(body)
+            run.finish(time.monotonic(), 0 if succeeded else 1)
+            status = run.status(body)
         self._write(name, namespace, {"status": status})
+
+    def exit(
+        self,
+        name: str,
+        namespace: str = "default",
+        *,
+        container: str | None = None,
+        code: int = 0,
+        reason: str = "",
+        message: str = "",
+    ) -> None:
+        """Ends one running container, by default the first. Its restart policy applies."""
+        pod, run = self._started(name, namespace)
+        (chosen,) = (c for c in run.containers if c.name == (container or run.containers[0].name))
+        wait_for(lambda: chosen.running, f"container {chosen.name} of {name} to run")
+        with self._lock:
+            chosen.exit(time.monotonic(), code, reason, message)
+            self._review(pod)
+
+    def evict(self, name: str, namespace: str = "default", *, reason: str = "Evicted") -> None:
+        """Stops a pod for node pressure, a shutdown (Terminated) or a critical pod (Preempting)."""
+        pod, run = self._started(name, namespace)
+        with self._lock:
+            run.terminate(0, 0, Verdict(reason, _EVICTIONS[reason], is_disruption=True))
+            self._review(pod)
+
+    def _started(self, name: str, namespace: str) -> tuple[_Pod, PodRun]:
+        def find() -> tuple[_Pod, PodRun] | None:
+            body = self._api.get("Pod", name, namespace)
+            with self._lock:
+                pod = self._pods[body["spec"].get("nodeName", "")].get(body["metadata"]["uid"])
+                return (pod, pod.run) if pod and pod.run else None
+
+        return wait_for(find, f"a kubelet to start {name}")
 
     def _on_node(self, body: Body, gone: bool, _: int) -> None:
         name = body["metadata"]["name"]
@@ -125,24 +190,54 @@ class Kubelets:
         return [self._pods[body["spec"].get("nodeName", "")]]
 
     def _review(self, pod: _Pod) -> None:
-        """Sets the pod's timers, and queues a write if its status is not what it should be."""
+        """Does what is due, and queues a write if the pod's status is not what it should be."""
         host = self._nodes.get(pod.body["spec"]["nodeName"])
         if not host or not fit.is_ready(host):
             return
-        if "deletionTimestamp" in pod.body["metadata"] and not pod.stopping:
-            pod.stopping = True
-            self._after(self.stop_delay, pod, "stopped")
+        now = time.monotonic()
+        if "deletionTimestamp" in pod.body["metadata"] and pod.stops_at == NEVER:
+            pod.stops_at = now + self.stop_delay
         if fit.has_ended(pod.body):
-            pod.footprint = None
+            pod.footprint = pod.run = None
         elif pod.footprint:
             pod.footprint = fit.footprint(pod.body)  # It may have been resized.
-        elif not (pod.refusal or pod.stopping):
-            self._admit(pod, host)
-        if not pod.writing and (pod.stopped or self._change(pod)):
+        elif not pod.refusal and pod.stops_at == NEVER:
+            self._admit(pod, host, now)
+        if pod.footprint and not pod.run and now >= pod.starts_at:
+            pod.run = PodRun(pod.body)
+        due = self._advance(pod, pod.run, now) if pod.run else NEVER
+        times = (due, pod.starts_at, pod.finishes_at, pod.stops_at)
+        self._wake(pod, min((at for at in times if at > now), default=NEVER), now)
+        if not pod.writing and (self._is_stopped(pod) or self._change(pod)):
             pod.writing = True
             self._agenda.add(0, partial(self._sync, pod))
 
-    def _admit(self, pod: _Pod, host: Body) -> None:
+    def _advance(self, pod: _Pod, run: PodRun, now: float) -> float:
+        """Gives the time of the pod's next step."""
+        body, deleted = pod.body, pod.stops_at != NEVER
+        deadline = pod.starts_at + body["spec"].get("activeDeadlineSeconds", NEVER)
+        if deleted:
+            run.terminate(body["metadata"].get("deletionGracePeriodSeconds"), pod.stops_at - now)
+        elif now >= deadline:
+            run.terminate(None, self.stop_delay, _PAST_DEADLINE)
+        elif now >= pod.finishes_at and body["status"]["phase"] == "Running":
+            run.finish(now, 0)
+        elif not run.mounted:
+            run.mounted = self._mount(pod)
+        run.held = self._is_held(body) or (deleted and not _has_test_server(run))
+        can_pull = body["spec"]["nodeName"] not in self.failing_pulls
+        due = run.advance(now, partial(container_obstacle, self._api, body, can_pull=can_pull))
+        mounts_at = NEVER if run.mounted else now + _MOUNT_AGAIN
+        return min(due, mounts_at, deadline if deadline > now else NEVER)
+
+    def _mount(self, pod: _Pod) -> bool:
+        failure = missing_volume(self._api, pod.body)
+        if failure and failure != pod.mount_failure:
+            self._api.create(_warning(pod.body, "FailedMount", failure))
+        pod.mount_failure = failure
+        return not failure
+
+    def _admit(self, pod: _Pod, host: Body, now: float) -> None:
         name = host["metadata"]["name"]
         others = [other.footprint for other in self._pods[name].values() if other.footprint]
         if pod.body["status"]["phase"] == "Pending":
@@ -152,48 +247,53 @@ class Kubelets:
             pod.refusal = self.refusing.get(name) or fit.refusal(pod.body, host, others)
         if not pod.refusal:
             pod.footprint = fit.footprint(pod.body)
-            self._after(self.start_delay, pod, "started")
+            pod.starts_at = now + self.start_delay
             seconds = pod.body["metadata"].get("annotations", {}).get(RUN_SECONDS, self.run_seconds)
             if seconds is not None:
-                self._after(self.start_delay + float(seconds), pod, "finished")
+                pod.finishes_at = pod.starts_at + float(seconds)
 
-    def _after(self, delay: float, pod: _Pod, stage: str) -> None:
-        def reach() -> None:
+    def _wake(self, pod: _Pod, at: float, now: float) -> None:
+        def wake() -> None:
             with self._lock:
-                setattr(pod, stage, True)
+                if pod.wakes_at == at:
+                    pod.wakes_at = NEVER
                 if self._is_current(pod):
                     self._review(pod)
 
-        if delay:
-            self._agenda.add(delay, reach)
-        else:
-            setattr(pod, stage, True)
+        if at < pod.wakes_at:
+            pod.wakes_at = at
+            self._agenda.add(at - now, wake)
 
     def _is_current(self, pod: _Pod) -> bool:
         return pod.body["metadata"]["uid"] in self._pods[pod.body["spec"]["nodeName"]]
 
+    def _is_stopped(self, pod: _Pod) -> bool:
+        """Whether it is time to finish the pod's deletion."""
+        if pod.run and (self.exit_on_sigterm or _has_test_server(pod.run)):
+            return False  # Its end is reported first, and then it has no `run`.
+        return time.monotonic() >= pod.stops_at
+
     def _change(self, pod: _Pod) -> Body | None:
-        running = pod.body["status"]["phase"] == "Running"
         if fit.has_ended(pod.body):
             return None
         if pod.refusal:
-            message = f"Pod was rejected: the node refused it with {pod.refusal}"
-            return {"phase": "Failed", "reason": pod.refusal, "message": message}
-        if pod.finished and running:
-            return _ended("Succeeded")
-        ready = not (pod.stopping or self._is_held(pod.body))
-        if pod.started and not (running and fit.is_ready(pod.body) == ready):
-            return _running(pod.body, ready)
-        return None
+            return refused(pod.refusal)
+        if not pod.run:
+            return None
+        status = pod.run.status(pod.body)
+        # The controller manager marks the pods of a silent node as not ready.
+        agreed = fit.is_ready({"status": status}) == fit.is_ready(pod.body)
+        return None if agreed and status == pod.written else status
 
     def _sync(self, pod: _Pod) -> None:
         with self._lock:
-            metadata, change = pod.body["metadata"], self._change(pod)
-            if not self._is_current(pod) or not (change or pod.stopped):
+            metadata, stopped = pod.body["metadata"], self._is_stopped(pod)
+            change = None if stopped else self._change(pod)
+            if not self._is_current(pod) or not (change or stopped):
                 pod.writing = False
                 return
         name, namespace = metadata["name"], metadata["namespace"]
-        if pod.stopped:
+        if stopped:
             same = {"uid": metadata["uid"]}
             self._api.delete("Pod", name, namespace, gracePeriodSeconds=0, preconditions=same)
             return
@@ -202,7 +302,7 @@ class Kubelets:
         written = self._write(name, namespace, {"metadata": version, "status": change})
         with self._lock:
             pod.body = max(pod.body, written, key=revision)
-            pod.writing = False
+            pod.written, pod.writing = change, False
             if self._is_current(pod):
                 self._review(pod)
 
@@ -220,25 +320,19 @@ def spawn_kubelets(plane: ControlPlane, *flags: str) -> Child:
     return child
 
 
-def _running(pod: Body, ready: bool) -> Body:
-    started = pod["status"].get("startTime") or now()
-    containers = [
-        {"name": container["name"], "image": container["image"], "ready": ready, "started": True}
-        | {"state": {"running": {"startedAt": started}}}
-        for container in pod["spec"]["containers"]
-    ]
+def _has_test_server(run: PodRun) -> bool:
+    return any(container.is_server for container in run.containers)
+
+
+def _warning(pod: Body, reason: str, message: str) -> Body:
+    subject = {key: pod["metadata"][key] for key in ("name", "namespace", "uid")}
     return {
-        "phase": "Running",
-        "startTime": started,
-        "podIP": made_up_address(pod["metadata"]["uid"]),
-        "conditions": [condition("Initialized", True), *_readiness(ready)],
-        "containerStatuses": containers,
+        "apiVersion": "v1",
+        "kind": "Event",
+        "metadata": {"generateName": f"{subject['name']}.e", "namespace": subject["namespace"]},
+        "involvedObject": {"apiVersion": "v1", "kind": "Pod"} | subject,
+        "source": {"component": "kubelet"},
+        "type": "Warning",
+        "reason": reason,
+        "message": message,
     }
-
-
-def _ended(phase: str) -> Body:
-    return {"phase": phase, "conditions": _readiness(False), "containerStatuses": None}
-
-
-def _readiness(ready: bool) -> list[Body]:
-    return [condition(kind, ready) for kind in ("ContainersReady", "Ready")]
