@@ -4,10 +4,7 @@ The official client's typed models cost three times as much to parse, refuse val
 raise after a Binding has succeeded.
 """
 
-import asyncio
-import math
-import time
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, Self
 
@@ -15,6 +12,7 @@ import aiohttp
 import orjson
 
 from edgeplace_operator.kube.credentials import Credentials
+from edgeplace_operator.kube.session import LoginError, open_session
 
 Body = dict[str, Any]
 Query = Mapping[str, str]
@@ -29,7 +27,6 @@ ONLY_METADATA_LIST = "application/json;as=PartialObjectMetadataList;g=meta.k8s.i
 
 _JSON = "application/json"
 _TIMEOUT = aiohttp.ClientTimeout(total=30, sock_connect=5)
-_TOKEN_SECONDS = 60
 _PAGE = 500
 
 
@@ -59,26 +56,27 @@ class ApiError(Exception):
 
 
 class Client:
-    """Use as `async with Client(credentials) as client`. It never retries by itself."""
+    """Use as `async with Client(credentials) as client`. It retries only after a new login."""
 
     def __init__(
         self, credentials: Credentials, observe: Callable[[str, int], None] | None = None
     ) -> None:
         """`observe` is told the method and the status of every request."""
         self.credentials = credentials
+        self.server = credentials.server
         self._observe = observe or (lambda method, status: None)
-        self._authorization: str | None = None
-        self._authorized_at = -math.inf
-        self._login = asyncio.Lock()
+
+    async def new_session(
+        self, middlewares: Sequence[aiohttp.ClientMiddlewareType] = ()
+    ) -> aiohttp.ClientSession:
+        """A session for the caller to close, whose requests to `server` log in as ours do.
+
+        `middlewares` run after any wait for a login, just before each attempt is sent.
+        """
+        return open_session(self.credentials, *middlewares)
 
     async def __aenter__(self) -> Self:
-        self._session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(limit=0, ssl=self.credentials.tls, keepalive_timeout=60),
-            # Compressing a large list costs the API server more than sending it.
-            headers={"User-Agent": "edgeplace", "Accept-Encoding": "identity"},
-            cookie_jar=aiohttp.DummyCookieJar(),
-            read_bufsize=2**20,
-        )
+        self._session = await self.new_session()
         return self
 
     async def __aexit__(self, *exception: object) -> None:
@@ -153,32 +151,24 @@ class Client:
         try:
             async with self._session.request(
                 method,
-                self.credentials.server + path,
+                self.server + path,
                 params=query,
                 data=data,
-                headers={**(headers or {}), **await self._authorize()},
+                headers=headers,
                 timeout=timeout,
-                server_hostname=self.credentials.server_name,
-                proxy=self.credentials.proxy,
                 allow_redirects=False,
             ) as response:
                 self._observe(method, response.status)
-                if response.status == 401:
-                    self._authorized_at = -math.inf
                 if response.status >= 300:
                     raise _refusal(response.status, _status_body(await response.read()))
                 yield response
+        except LoginError as error:
+            self._observe(method, 401)
+            raise ApiError(401, str(error)) from None
         except (aiohttp.ClientError, OSError, orjson.JSONDecodeError) as error:
             self._observe(method, 0)
             cause = str(error) or type(error).__name__
-            raise ApiError(0, f"no answer from {self.credentials.server}: {cause}") from None
-
-    async def _authorize(self) -> dict[str, str]:
-        async with self._login:
-            if time.monotonic() - self._authorized_at > _TOKEN_SECONDS:
-                self._authorization = await asyncio.to_thread(self.credentials.authorization)
-                self._authorized_at = time.monotonic()
-        return {"Authorization": self._authorization} if self._authorization else {}
+            raise ApiError(0, f"no answer from {self.server}: {cause}") from None
 
 
 def _status_body(data: bytes) -> Body:

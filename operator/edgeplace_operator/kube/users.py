@@ -1,0 +1,77 @@
+"""Logs in as a kubeconfig's user, in whichever way its entry gives."""
+
+import base64
+import math
+import time
+from pathlib import Path
+from urllib.parse import quote
+
+from edgeplace_operator.api.errors import shown
+from edgeplace_operator.kube.exec_plugin import run_plugin
+from edgeplace_operator.kube.kubeconfig import Selection, User
+from edgeplace_operator.kube.login import FILE_SECONDS, Login, NoClusterError, bearer, read_file
+from edgeplace_operator.kube.oidc import id_token
+from edgeplace_operator.kube.tls import tls_context
+
+
+def log_in(chosen: Selection) -> Login:
+    """As with kubectl, a token, password or certificate is used rather than an exec plugin."""
+    cluster, user = chosen.cluster, chosen.user
+    try:
+        authority = _content(cluster.certificate_authority, cluster.certificate_authority_data)
+        verify = not cluster.insecure_skip_tls_verify
+        tls = tls_context(authority, verify=verify)
+    except NoClusterError as error:
+        raise NoClusterError(f"{chosen.cluster_source}: {error}") from None
+    try:
+        certificate = _content(user.client_certificate, user.client_certificate_data)
+        key = _content(user.client_key, user.client_key_data) if certificate else b""
+        authorization, expires = _authorization(chosen)
+        if user.exec and not (authorization or certificate):
+            given = run_plugin(user.exec, cluster, authority)
+            authorization = bearer(given.token) if given.token else None
+            certificate, key, expires = given.certificate, given.key, given.expires
+        elif user.token_file or user.client_certificate or cluster.certificate_authority:
+            expires = min(expires, time.time() + FILE_SECONDS)
+        if certificate:
+            tls = tls_context(authority, certificate, key, verify=verify)
+    except NoClusterError as error:
+        raise NoClusterError(f"{chosen.user_source}: {error}") from None
+    return Login(authorization, tls, expires)
+
+
+def impersonation(user: User) -> tuple[tuple[str, str], ...]:
+    """The headers for `as` and its companions."""
+    headers = [("Impersonate-User", user.as_user), ("Impersonate-Uid", user.as_uid)]
+    headers += [("Impersonate-Group", group) for group in user.as_groups]
+    for name, values in user.as_user_extra.items():
+        headers += [(f"Impersonate-Extra-{quote(name, safe='')}", value) for value in values]
+    return tuple((name, value) for name, value in headers if value)
+
+
+def _content(path: str, data: bytes) -> bytes:
+    return read_file(Path(path)) if path else data
+
+
+def _authorization(chosen: Selection) -> tuple[str | None, float]:
+    user = chosen.user
+    if user.token_file:
+        try:
+            return bearer(read_file(Path(user.token_file)).decode(errors="replace")), math.inf
+        except NoClusterError:
+            if not user.token:
+                raise
+    if user.token:
+        return bearer(user.token), math.inf
+    if user.username:
+        pair = f"{user.username}:{user.password}".encode()
+        return f"Basic {base64.b64encode(pair).decode()}", math.inf
+    if not user.auth_provider:
+        return None, math.inf
+    if user.auth_provider.name != "oidc":
+        raise NoClusterError(
+            f"the auth-provider {shown(user.auth_provider.name)} is gone from kubectl too; "
+            "use an exec plugin, such as gke-gcloud-auth-plugin or kubelogin"
+        )
+    token, expires = id_token(chosen.user_file, chosen.user_name)
+    return bearer(token), expires
