@@ -1,7 +1,7 @@
 """Which node runs each game session: generalized assignment with latency bounds and bandwidth.
 
-The objective is to place the most sessions, then at the least summed player RTT, then on the fewest
-nodes.
+The objective is to place the most sessions, then at the least summed player RTT, then at the least
+node cost, then on the fewest nodes.
 """
 
 from edgeplace.sessions._bandwidth import Bandwidth

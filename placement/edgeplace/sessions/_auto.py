@@ -4,7 +4,7 @@ import numpy as np
 
 from edgeplace._shared.arrays import Ints
 from edgeplace._shared.options import Deadline
-from edgeplace.sessions import _greedy, _map_mind
+from edgeplace.sessions import _greedy, _map_mind, _node_cost
 from edgeplace.sessions._branching import branch_and_bound, fewest_opened
 from edgeplace.sessions._model import Found, Model
 from edgeplace.sessions._packing import OUT, empty, packed
@@ -18,6 +18,19 @@ _MIND_SESSIONS = 2_000
 
 
 def auto(model: Model, seed: int, deadline: Deadline) -> Found:
+    if not _node_cost.matters(model):
+        return _by_delay(model, seed, deadline)
+    if model.count == 1:
+        return _by_delay(_node_cost.cheapest_only(model), seed, deadline)
+    found = _by_delay(model, seed, deadline)
+    node_of = found.node_of
+    if model.initial is not None:
+        node_of = _node_cost.best(model, packed(model, model.initial).node_of, node_of)
+    node_of = _node_cost.cheapened(model, node_of, lambda tied: _by_delay(tied, seed, deadline))
+    return found._replace(node_of=node_of)
+
+
+def _by_delay(model: Model, seed: int, deadline: Deadline) -> Found:
     kept = [] if model.initial is None else [packed(model, model.initial).node_of]
     largest_first = np.argsort(-model.bulk(), kind="stable")
     found = _uncontested(model, largest_first)

@@ -8,7 +8,7 @@ from scipy import sparse
 from edgeplace._shared import highs
 from edgeplace._shared.arrays import Floats, Ints
 from edgeplace._shared.options import Deadline
-from edgeplace.sessions import _greedy
+from edgeplace.sessions import _greedy, _node_cost
 from edgeplace.sessions._auto import auto
 from edgeplace.sessions._kernels import stream
 from edgeplace.sessions._model import ROUNDING, Found, Model
@@ -51,11 +51,14 @@ def exact(model: Model, seed: int, deadline: Deadline) -> Found:
     )
     proved = proved and solution.proved
 
-    if proved and model.score(best).opened:
+    if proved and (model.score(best).opened or _node_cost.matters(model)):
         cost = model.score(best).cost
         program.narrow(prices, placed, cost)
         limit = (cost - base + abs(cost) * ROUNDING) * scale
         rows.append(highs.Rows(sparse.csr_array([extra * scale]), most=limit))
+        if _node_cost.matters(model):
+            best, proved = program.cheapest_nodes(rows, best, deadline)
+    if proved and model.score(best).opened:
         best, solution = program.fewest_nodes(rows, best, deadline)
         proved = solution.proved
     packing = packed(model, best)
@@ -111,10 +114,22 @@ class _Program:
             node_of = np.full(self._model.count, OUT)
             node_of[self.session[chosen]] = self.node[chosen]
             feasible = packed(self._model, node_of).node_of
-            best = self._model.best(best, feasible)
+            best = _node_cost.best(self._model, best, feasible)
             if (feasible == node_of).all():
                 return best, solution
             self._rule_out(node_of, int(np.argmax(feasible != node_of)))
+
+    def cheapest_nodes(
+        self, rows: list[highs.Rows], best: Ints, deadline: Deadline
+    ) -> tuple[Ints, bool]:
+        """Also adds a row to `rows` that keeps the node costs at what it found."""
+        costs = self._model.problem.node_cost
+        scale = _SCALE / float(costs.max())
+        objective = costs[self.node] * scale
+        best, solution = self.solve(objective, rows, best, deadline)
+        limit = _node_cost.paid(self._model, best) * (1 + ROUNDING) * scale
+        rows.append(highs.Rows(sparse.csr_array([objective]), most=limit))
+        return best, solution.proved
 
     def fewest_nodes(
         self, rows: list[highs.Rows], best: Ints, deadline: Deadline

@@ -16,7 +16,8 @@ class Problem:
     """S sessions, N nodes and K resources. One number fills an array whose shape is known.
 
     Args:
-        total_delay: [S, N] the summed RTT of a session's players; `inf` is unreachable.
+        total_delay: [S, N] the summed RTT of a session's players; `inf` is unreachable. It
+            only ranks, so it may hold penalties and prices too.
         demand: [S, K] what each session needs.
         capacity: [N, K] what each node has left; `inf` is unlimited.
         worst_delay: [S, N] the RTT of a session's farthest player. `max_delay` needs it.
@@ -25,6 +26,7 @@ class Problem:
         in_use: [N] nodes that already run work, so that using them opens no node.
         move_cost: [S] the price, in delay, of taking a session from its node in `initial`.
         bandwidth: the links, where they limit anything.
+        node_cost: [N] what a session costs on a node. It decides between equal delays.
     """
 
     total_delay: Floats
@@ -36,6 +38,7 @@ class Problem:
     in_use: Flags
     move_cost: Floats
     bandwidth: Bandwidth | None
+    node_cost: Floats
 
     def __init__(
         self,
@@ -49,6 +52,7 @@ class Problem:
         in_use: ArrayLike = False,
         move_cost: ArrayLike = 0.0,
         bandwidth: Bandwidth | None = None,
+        node_cost: ArrayLike = 1.0,
     ) -> None:
         total_delay = amounts("total_delay", total_delay, (None, None), infinite=True)
         sessions, nodes = pairs = total_delay.shape
@@ -70,12 +74,13 @@ class Problem:
             in_use=flags("in_use", in_use, (nodes,)),
             move_cost=amounts("move_cost", move_cost, (sessions,)),
             bandwidth=bandwidth,
+            node_cost=amounts("node_cost", node_cost, (nodes,)),
         )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(Outcome):
-    """`optimal` speaks of `placed` and `cost`; from `exact`, also of `nodes_used`."""
+    """`optimal` speaks of `placed` and `cost`; from `exact`, also of the later objectives."""
 
     placement: Ints
     """[S] the node of each session, or -1."""
