@@ -1,0 +1,1 @@
+"""Matches that arrive one at a time, simulated on the library alone."""
