@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.papers import sessions_scenarios
 from benchmarks.papers.harness import Context, footprint, timed
 from benchmarks.papers.sessions_instances import (
     cluster_instance,
@@ -52,7 +53,7 @@ class Reference(NamedTuple):
 
 
 def paper(context: Context) -> None:
-    """Scenario 1: sessions of more and more players, on 32 nodes at 80% load."""
+    """Scenario 1: sessions of more and more players, on 32 nodes at 80% load. Then the rest."""
     nodes, seeds = (4, 1) if context.quick else (32, 20)
     names = [name for name in ALGORITHMS if name != "exact"]
     warm_up("sessions")
@@ -86,6 +87,8 @@ def paper(context: Context) -> None:
         drops.set(xlabel="players in a session", ylabel="sessions dropped (%)")
         delays.set(xlabel="players in a session", ylabel="mean delay (mean RTT = 1)")
         drops.legend(frameon=False)
+    sessions_scenarios.offline(context)
+    sessions_scenarios.online(context)
 
 
 def targets(context: Context) -> None:

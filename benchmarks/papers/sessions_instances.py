@@ -20,6 +20,8 @@ def paper_instance(
     mixed: bool = False,
     bounded: bool = True,
     memory: float = 1.0,
+    degree: int = 4,
+    scale: int = 1,
 ) -> Problem:
     """Sessions are drawn until they ask for `load` of all CPU. RTTs have a mean of 1.
 
@@ -28,10 +30,10 @@ def paper_instance(
     of up to 6.4 GB for a session, memory is as scarce as CPU (the paper's scenario 6).
     """
     random = np.random.default_rng([seed, players, round(load * 100), nodes, mixed])
-    rtt = _geometric_rtt(random, nodes)
+    rtt = geometric_rtt(random, nodes, degree)
     small = random.random(nodes) < (0.5 if mixed else 0.0)
-    capacity = np.where(small[:, None], _SMALL_NODE, _LARGE_NODE)
-    demand = random.random((20 * nodes, 3)) * (1.0, memory, 1.0)
+    capacity = scale * np.where(small[:, None], _SMALL_NODE, _LARGE_NODE)
+    demand = random.random((20 * nodes * scale, 3)) * (1.0, memory, 1.0)
     demand = demand[: np.searchsorted(demand[:, 0].cumsum(), load * capacity[:, 0].sum()) + 1]
     total, worst = np.zeros((2, len(demand), nodes))
     for session, access in enumerate(random.integers(nodes, size=(len(demand), players))):
@@ -106,7 +108,7 @@ def ported_instance(seed: int, sessions: int, sites: int, per_site: int) -> Prob
     )
 
 
-def _geometric_rtt(random: np.random.Generator, nodes: int, degree: int = 4) -> Floats:
+def geometric_rtt(random: np.random.Generator, nodes: int, degree: int = 4) -> Floats:
     """Shortest paths in a connected random geometric graph.
 
     At this degree a graph of over 48 nodes is hardly ever connected, so there the radius grows

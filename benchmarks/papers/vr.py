@@ -60,8 +60,12 @@ def paper(context: Context) -> None:
 def _sweep(context: Context, stations: Floats | None) -> None:
     sweeps = {"users": (30, 40)} if context.quick else _SWEEPS
     rows: list[list[object]] = []
-    with context.figure("vr-paper", panels=len(sweeps)) as panels:
-        for panel, (field, values) in zip(panels, sweeps.items(), strict=True):
+    losses: list[list[object]] = []
+    with (
+        context.figure("vr-paper", panels=len(sweeps)) as panels,
+        context.figure("vr-fairness", panels=len(sweeps)) as fairness,
+    ):
+        for panel, fair, (field, values) in zip(panels, fairness, sweeps.items(), strict=True):
             sets = [_problems(context, stations, range(1), **{field: value}) for value in values]
             curves = {
                 name: np.array([_measured(each, name).mean(axis=0) for each in sets])
@@ -69,10 +73,16 @@ def _sweep(context: Context, stations: Floats | None) -> None:
             }
             for name, curve in curves.items():
                 panel.plot(values, curve[:, _QOE], "o-", label=name, markersize=3)
+                fair.plot(values, curve[:, _LOSS], "o-", label=name, markersize=3)
+            fair.set(xlabel=field, ylabel=_MEASURES[_LOSS])
+            for at, value in enumerate(values):
+                losses.append([field, value, *(curve[at, _LOSS] for curve in curves.values())])
             panel.set(xlabel=field, ylabel="mean QoE")
             for value, theirs, ours in zip(values, curves["fqea-h"], curves["auto"], strict=True):
                 rows.append([field, value, *theirs[:2], *ours[:2]])
         panels[0].legend(frameon=False, ncols=2, fontsize="small")
+        fairness[0].legend(frameon=False, ncols=2, fontsize="small")
+    context.table("vr-fairness", ["varied", "value", *_COMPARED], losses)
     header = ["varied", "value", "FQEA-H admitted (%)", "QoE", "auto admitted (%)", "QoE"]
     context.table("vr-sweeps", header, rows)
 

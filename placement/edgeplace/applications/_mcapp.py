@@ -29,15 +29,19 @@ def match(costs: Costs) -> Ints | None:
 
 
 def mcapp_im(costs: Costs, deadline: Deadline, rounds: float = math.inf) -> Ints | None:
-    """MATCH, and then the paper's local search around the component that pays most to send."""
+    """MATCH, and then the paper's local search around the component that pays most to send.
+
+    The paper's analysis has no component be that bottleneck twice, so each round takes another.
+    """
     placement = match(costs)
     if placement is None:
         return None
-    improved = True
-    while improved and rounds > 0 and not deadline.passed():
+    improved, fresh = True, np.ones(len(placement), np.bool_)
+    while improved and fresh.any() and rounds > 0 and not deadline.passed():
         improved, rounds = False, rounds - 1
         sent = transfer(costs.traffic, costs.rtt[placement][:, placement])
-        bottleneck = int(sent.sum(axis=1).argmax())
+        bottleneck = int(np.where(fresh, sent.sum(axis=1), -1).argmax())
+        fresh[bottleneck] = False
         hopeful = _hopeful(costs, placement, bottleneck)
         for node in range(len(costs.rtt)):
             if not hopeful[node]:
