@@ -26,8 +26,8 @@ asyncio.run(main())
 """
 
 
-def _measure(folder: Path, *, sidecar: bool) -> tuple[float, float]:
-    """Seconds until the last port listens, and MB that no other process shares, after a match."""
+def _measure(folder: Path, *, sidecar: bool) -> tuple[float, ...]:
+    """Seconds and cpu seconds until it listens; private and resident MB after a match."""
     with ExitStack() as stack:
         free = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(3)]
         grpc, http, last = (each.getsockname()[1] for each in free)
@@ -45,10 +45,11 @@ def _measure(folder: Path, *, sidecar: bool) -> tuple[float, float]:
                 if process.poll() is not None:
                     sys.exit(f"error: python {' '.join(arguments)} has ended")
                 time.sleep(0.002)
-            seconds = time.perf_counter() - started
+            seconds, cpu = time.perf_counter() - started, sum(process.cpu_times()[:2])
             if sidecar:
                 _play(f"http://127.0.0.1:{http}", folder)
-            return seconds, process.memory_full_info().uss / 1e6
+            memory = process.memory_full_info()
+            return seconds, cpu, memory.uss / 1e6, memory.rss / 1e6
         finally:
             process.kill()
 
@@ -69,16 +70,17 @@ def _play(url: str, folder: Path) -> None:
 
 
 def main() -> None:
-    runs: dict[str, list[tuple[float, float]]] = {"empty server": [], "sidecar": []}
+    runs: dict[str, list[tuple[float, ...]]] = {"empty server": [], "sidecar": []}
     for _ in range(_RUNS):
         for name, results in runs.items():
             with tempfile.TemporaryDirectory() as folder:
                 results.append(_measure(Path(folder), sidecar=name == "sidecar"))
     for name, results in runs.items():
-        seconds, memory = zip(*results, strict=True)
+        seconds, cpu, private, resident = zip(*results, strict=True)
         print(
             f"{name}: listens after {statistics.median(seconds):.2f} s "
-            f"(slowest {max(seconds):.2f} s), at most {max(memory):.1f} MB of private memory"
+            f"(slowest {max(seconds):.2f} s; {statistics.median(cpu):.2f} s of cpu), "
+            f"at most {max(private):.1f} MB private of {max(resident):.1f} MB resident"
         )
 
 

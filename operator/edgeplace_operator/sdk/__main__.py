@@ -1,10 +1,15 @@
 """python -m edgeplace_operator.sdk"""
 
+import gc
 import os
 
-# On import aiohttp loads every certificate authority, twice. The sidecar calls nobody.
-os.environ["SSL_CERT_FILE"] = os.devnull
+if __name__ == "__main__":
+    # Imports are nearly all of the start. aiohttp's would load every certificate authority twice,
+    # though the sidecar calls nobody, and none leaves garbage worth collecting.
+    os.environ["SSL_CERT_FILE"] = os.devnull
+    gc.disable()
+    from edgeplace_operator.sdk.serving import main
 
-from edgeplace_operator.sdk.serving import main
-
-main()
+    gc.freeze()
+    gc.enable()
+    main()
