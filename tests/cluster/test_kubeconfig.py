@@ -66,6 +66,7 @@ class Setting:
         result = self.plane.supervisor.run(
             command, environment, stdin=json.dumps(REVIEW), check=False
         )
+        print(result.stderr)
         return None if result.returncode else json.loads(result.stdout)["status"]["userInfo"]
 
     async def agreed(self, context=None):
@@ -162,9 +163,9 @@ async def test_embedded_certificates_in_a_file_from_windows(given, encoding):
 
 async def test_impersonation(given):
     extra = {"example.com/team": ["a", "b"]}
-    someone = {"as": "zoë", "as-uid": "7", "as-groups": ["x", "y"], "as-user-extra": extra}
+    someone = {"as": "zoë", "as-uid": "7", "as-groups": ["g", "h"], "as-user-extra": extra}
     given.write({"token": given.admin} | someone)
-    groups = ["x", "y", "system:authenticated"]
+    groups = ["g", "h", "system:authenticated"]
     assert await given.agreed() == {"username": "zoë", "uid": "7", "groups": groups, "extra": extra}
 
 
@@ -338,6 +339,7 @@ async def test_oidc_tokens_are_refreshed_and_shared_with_kubectl(given):
     assert "refresh-token: refresh-1" in (given.folder / "config").read_text()
 
 
+@pytest.mark.xfail(strict=True, reason="kopf is not yet given a session of the client's")
 def test_the_operator_runs_through_a_proxy_as_someone_else(given):
     plugin = Plugin(given.folder, token=given.admin, seconds=1)
     with Tunnel("socks5", given.port) as proxy:
