@@ -125,10 +125,13 @@ probe:
   intervalSeconds: 2
   # Replies a second to one source address.
   rateLimit: 100
+  # How many are replaced at once. Offline nodes count too, so a smaller share can stall an upgrade.
+  maxUnavailable: 51%
+  # No requests: during an upgrade a waiting match would take the room, and the new probe stay out.
   resources:
     requests:
-      cpu: 30m
-      memory: 80Mi
+      cpu: "0"
+      memory: "0"
     limits:
       memory: 128Mi
   priorityClassName: ""

@@ -39,7 +39,9 @@ app.kubernetes.io/component: operator
 {{- if $image.digest }}
 {{- printf "%s@%s" $image.repository $image.digest | quote }}
 {{- else }}
-{{- printf "%s:%s" $image.repository (default .Chart.AppVersion $image.tag | toString) | quote }}
+{{- /* A long number from a file would be printed with an exponent. */}}
+{{- $tag := ternary (int64 $image.tag) $image.tag (kindIs "float64" $image.tag) }}
+{{- printf "%s:%s" $image.repository (default .Chart.AppVersion $tag | toString) | quote }}
 {{- end }}
 {{- end }}
 

@@ -75,7 +75,7 @@ spec:
             {{- $flags := dict "minGain" "min-gain" "holdSeconds" "move-hold" "cooldownSeconds" "move-cooldown" "maxConcurrent" "max-moves" "drainSeconds" "drain-time" "startTimeoutSeconds" "start-timeout" }}
             {{- range $key, $value := .Values.moves }}
             {{- if not (kindIs "invalid" $value) }}
-            - --{{ get $flags $key }}={{ toJson $value }}
+            - --{{ get $flags $key }}={{ float64 $value | toJson }}
             {{- end }}
             {{- end }}
             {{- if .Values.extender.enabled }}

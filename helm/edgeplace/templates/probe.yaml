@@ -14,7 +14,7 @@ spec:
       app.kubernetes.io/component: probe
   updateStrategy:
     rollingUpdate:
-      maxUnavailable: 10%
+      maxUnavailable: {{ default "51%" .Values.probe.maxUnavailable }}
   template:
     metadata:
       labels:
@@ -53,7 +53,7 @@ spec:
             - probe
             - --listen=:{{ .Values.probe.port }}
             - --interval={{ .Values.probe.intervalSeconds }}
-            - --rate-limit={{ .Values.probe.rateLimit | int }}
+            - --rate-limit={{ .Values.probe.rateLimit | int64 }}
             - --metrics-address=[$(HOST_IP)]:{{ .Values.probe.metricsPort }}
             - --log-level={{ .Values.log.level }}
             - --log-format={{ .Values.log.format }}
