@@ -23,6 +23,11 @@ tag=$("$engine" image inspect --format '{{.Id}}' "$repository:latest" | sed 's/.
 "$engine" save --output "$work/image.tar" "$repository:$tag"
 
 if ! kind get clusters | grep -qx "$cluster"; then
+  instances=$(cat /proc/sys/fs/inotify/max_user_instances 2>/dev/null || echo 512)
+  if [ "$instances" -lt 512 ]; then
+    echo "warning: fs.inotify.max_user_instances is $instances, and several nodes need 512:" \
+      "see docs/installing.md" >&2
+  fi
   kind create cluster --name "$cluster" --config kind-config.yaml --wait 5m
 fi
 kind load image-archive --name "$cluster" "$work/image.tar"
