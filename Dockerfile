@@ -17,17 +17,24 @@ RUN /opt/pip/bin/pip --python /opt/edgeplace/bin/python install \
  && python3 -m compileall -q -j0 --invalidation-mode unchecked-hash \
       -x '/kubernetes/client/(api|models)/|/pygments/lexers/' /opt/edgeplace/lib
 
-COPY pyproject.toml README.md LICENSE ./
+# The solvers take longest, so they have a layer that a change to the operator keeps. numba knows a
+# source file by its path and content, so they are compiled where the install below puts them.
+# Compiled for the architecture's baseline CPU, they load on any node.
 COPY placement placement
+RUN library=$(echo /opt/edgeplace/lib/python3*/site-packages)/edgeplace \
+ && cp -R placement/edgeplace "$library" \
+ && NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/edgeplace/kernels \
+      /opt/edgeplace/bin/python -m edgeplace._shared.warm_up \
+ && rm -r "$library"
+
+COPY pyproject.toml README.md LICENSE ./
 COPY operator operator
-# Compiled for the architecture's baseline CPU, the solvers load on any node.
+COPY scripts/entrypoint.sh /opt/edgeplace/bin/
 RUN /opt/pip/bin/pip --python /opt/edgeplace/bin/python install --no-deps . \
  && python3 -m compileall -q --invalidation-mode unchecked-hash \
       /opt/edgeplace/lib/python3*/site-packages/edgeplace* \
- && NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=/opt/edgeplace/kernels \
-      /opt/edgeplace/bin/python -m edgeplace._shared.warm_up
-COPY scripts/entrypoint.sh /opt/edgeplace/bin/
-RUN chmod -R a+rX /opt/edgeplace && chmod 755 /opt/edgeplace/bin/entrypoint.sh
+ && find /opt/edgeplace ! -perm -a+r -exec chmod a+rX {} + \
+ && chmod 755 /opt/edgeplace/bin/entrypoint.sh
 
 FROM ${BASE}
 LABEL org.opencontainers.image.title=edgeplace org.opencontainers.image.licenses=Apache-2.0

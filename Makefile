@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: help install demo kind test test-quick lint format generate lock
+.PHONY: help install demo kind test test-quick e2e lint format generate lock clean
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "  make %-11s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -32,11 +32,14 @@ demo: sandbox compiled ## Place the examples on a local control plane; KEEP=1 le
 kind: ## Build the image, create a kind cluster and install the chart on it
 	scripts/kind.sh
 
-test: sandbox compiled ## Run every test, those on the control plane included
+test: sandbox compiled ## Run the tests, those on the control plane included
 	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 test-quick: compiled ## Run the tests that need no control plane
 	$(BIN)/pytest -n 2 -m "not cluster" $(ARGS)
+
+e2e: $(INSTALLED) ## Run the tests on real nodes; needs root, or kind with E2E_CLUSTER=kind
+	$(BIN)/pytest tests/e2e $(ARGS)
 
 lint: $(INSTALLED) ## Check style, types and layers
 	$(BIN)/ruff check .
@@ -56,3 +59,7 @@ LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --n
 lock: ## Update requirements/ from pyproject.toml; needs uv
 	$(LOCK) -o requirements/runtime.txt
 	$(LOCK) --group dev -c requirements/runtime.txt -o requirements/dev.txt
+
+clean: ## Remove the compiled solvers and the tools' caches; .venv and ~/.cache/edgeplace stay
+	find . -name .venv -prune -o -name __pycache__ -prune -exec rm -r {} +
+	rm -rf .*_cache .hypothesis build dist

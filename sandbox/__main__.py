@@ -1,4 +1,4 @@
-"""`python -m sandbox`: build the programs, run the demo, or play the kubelets."""
+"""`python -m sandbox`: fetch programs, build images, run the demo, or play the kubelets."""
 
 import signal
 import sys
@@ -12,6 +12,8 @@ from sandbox.client import Api
 from sandbox.demo import run_demo
 from sandbox.kubelets import STARTED, Kubelets
 from sandbox.processes import SandboxError
+from sandbox.real import local
+from sandbox.real.unpacking import image_store
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -45,6 +47,27 @@ def kubelets(
     with Kubelets(api, start_delay=start_delay, stop_delay=stop_delay, run_seconds=run_seconds):
         print(STARTED, flush=True)
         signal.pause()
+
+
+@app.command()
+def real_nodes(
+    packages: Annotated[
+        bool, typer.Option("--packages", help="Only list the Debian packages that are missing.")
+    ] = False,
+) -> None:
+    """Say why this machine cannot run real nodes, and fail; or else say nothing."""
+    if packages:
+        print(*local.missing_packages())
+    elif reason := local.obstacle():
+        sys.exit(reason)
+
+
+@app.command()
+def images() -> None:
+    """Build the real nodes' images if their sources have changed."""
+    if reason := local.obstacle():
+        sys.exit(reason)
+    image_store()
 
 
 if __name__ == "__main__":

@@ -43,10 +43,11 @@ class Authority:
         )
         self.certificate = self._sign("ca", draft)
 
-    def issue(self, name: str) -> KeyPair:
-        """A certificate for a server at 127.0.0.1 or localhost, and for a client called `name`."""
+    def issue(self, name: str, *addresses: str) -> KeyPair:
+        """A certificate for a server on loopback or at `addresses`, and for the client `name`."""
         key = ec.generate_private_key(ec.SECP256R1())
-        hosts = [x509.IPAddress(ip_address("127.0.0.1")), x509.DNSName("localhost")]
+        numbers = (x509.IPAddress(ip_address(each)) for each in ("127.0.0.1", *addresses))
+        hosts = [*numbers, x509.DNSName("localhost")]
         uses = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]
         issuer = x509.AuthorityKeyIdentifier.from_issuer_public_key(self._key.public_key())
         draft = (

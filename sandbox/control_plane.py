@@ -50,6 +50,9 @@ class ControlPlane:
     With `journal`, it stores objects as JSON, so that `sandbox.journal` can read them from etcd.
     """
 
+    _addresses: tuple[str, ...] = ("127.0.0.1",)
+    """The API server listens at the first, and has a certificate for all."""
+
     def __init__(self, *, audit: bool = False, journal: bool = False) -> None:
         self._audit, self._journal = audit, journal
         self._programs = binaries()
@@ -59,12 +62,13 @@ class ControlPlane:
             self.supervisor = stack.enter_context(Supervisor())
             self.directory = self.supervisor.directory
             self.authority = Authority(self.directory / "pki")
-            self._serving = self.authority.issue("control-plane")
+            self._serving = self.authority.issue("control-plane", *self._addresses)
             self._accounts_key = self.authority.issue("service-accounts").key
             self._port = self.supervisor.reserve_port()
-            self.server = f"https://127.0.0.1:{self._port}"
+            self.server = f"https://{self._addresses[0]}:{self._port}"
             token = secrets.token_hex(16)
-            (self.directory / "tokens.csv").write_text(f"{token},admin,admin,system:masters\n")
+            users = [f"{token},admin,admin,system:masters", *self._more_users()]
+            (self.directory / "tokens.csv").write_text("\n".join(users))
             self.kubeconfig = self.write_kubeconfig("admin", token)
             self.api = Api(self.server, self.authority.certificate, token)
             stack.callback(self.api.close)
@@ -152,7 +156,7 @@ class ControlPlane:
         file = self._write(f"scheduler-{port}.yaml", configuration)
         child = self._spawn("kube-scheduler", f"--config={file}", *self._serving_flags(port))
         try:
-            health = Api(f"https://127.0.0.1:{port}", self.authority.certificate, token="")
+            health = Api(f"https://{self._addresses[0]}:{port}", self.authority.certificate, "")
             child.wait_until(lambda: _is_ready(health))
             yield child
         finally:
@@ -216,19 +220,33 @@ class ControlPlane:
             *(["--storage-media-type=application/json"] if self._journal else ()),
             f"--etcd-servers={self.etcd_url}",
             *self._flags_for_old_etcd(),
-            "--advertise-address=127.0.0.1",
-            "--endpoint-reconciler-type=none",
+            *self._api_server_flags(),
+            f"--advertise-address={self._addresses[0]}",
             f"--token-auth-file={self.directory / 'tokens.csv'}",
             "--authorization-mode=Node,RBAC",
             "--service-cluster-ip-range=10.96.0.0/16",
             f"--service-account-issuer={self.server}",
             f"--service-account-key-file={self._accounts_key}",
             f"--service-account-signing-key-file={self._accounts_key}",
-            # So that a node which is created ready can be used at once.
-            "--disable-admission-plugins=TaintNodesByCondition",
             "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
         )
         self.api_server.wait_until(lambda: _is_ready(self.api))
+
+    def _more_users(self) -> list[str]:
+        """Lines of the API server's token file."""
+        return []
+
+    def _api_server_flags(self) -> list[str]:
+        """Those that depend on the kind of node."""
+        return [
+            "--endpoint-reconciler-type=none",
+            # So that a node which is created ready can be used at once.
+            "--disable-admission-plugins=TaintNodesByCondition",
+        ]
+
+    def _controller_manager_flags(self) -> list[str]:
+        """Simulated nodes send no heartbeats: one is ready until it is failed."""
+        return ["--node-monitor-grace-period=8760h"]
 
     def _flags_for_old_etcd(self) -> list[str]:
         """The prebuilt etcd cannot tell the server of its progress, which streaming lists need."""
@@ -259,14 +277,13 @@ class ControlPlane:
             f"--root-ca-file={self.authority.certificate}",
             f"--kube-api-qps={_UNLIMITED}",
             f"--kube-api-burst={_UNLIMITED}",
-            # Simulated nodes send no heartbeats: one is ready until it is failed.
-            "--node-monitor-grace-period=8760h",
+            *self._controller_manager_flags(),
         )
         self.controller_manager.wait_until(lambda: self.api.find("ServiceAccount", "default"))
 
     def _serving_flags(self, port: int) -> list[str]:
         return [
-            "--bind-address=127.0.0.1",
+            f"--bind-address={self._addresses[0]}",
             f"--secure-port={port}",
             f"--tls-cert-file={self._serving.certificate}",
             f"--tls-private-key-file={self._serving.key}",

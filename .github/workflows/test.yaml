@@ -27,6 +27,6 @@ jobs:
       - name: Keep the sandbox's programs
         uses: actions/cache@v4
         with:
-          path: ~/.cache/edgeplace
+          path: ~/.cache/edgeplace/prebuilt
           key: sandbox-${{ runner.arch }}-${{ hashFiles('sandbox/prebuilt.py') }}
       - run: sh .ci/run

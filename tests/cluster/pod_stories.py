@@ -31,11 +31,13 @@ class Story(NamedTuple):
     """As `headline` puts it."""
     deleted_when: str | None = None
     """The pod is deleted once it has this headline. Its outcome is the last word on it."""
+    overdue_when: str | None = None
+    """Once it has this headline, it is given an activeDeadlineSeconds of 1."""
 
 
-def story(outcome, *containers, init=(), deleted_when=None, **spec):
+def story(outcome, *containers, init=(), deleted_when=None, overdue_when=None, **spec):
     spec = {"containers": list(containers or [server()]), "restartPolicy": "Never"} | spec
-    return Story(spec | {"initContainers": list(init)}, outcome, deleted_when)
+    return Story(spec | {"initContainers": list(init)}, outcome, deleted_when, overdue_when)
 
 
 _SERVING = "Running ready server=running"
@@ -66,8 +68,8 @@ STORIES = {
     ),
     "sidecar": story(
         "Succeeded sidecar=Error:143 server=Completed:0",
-        server("--exit-after=3"),
-        init=[sidecar("--start-seconds=inf", "--term-code=143")],
+        server("--exit-after=0", "--start-seconds=inf"),  # The sidecar has the port.
+        init=[sidecar("--term-code=143", startupProbe=PROBE | {"failureThreshold": 90})],
     ),
     "initialized": story(
         "Running ready init=Completed:0 server=running",
@@ -96,9 +98,18 @@ STORIES = {
     ),
     "too-large": story("Failed OutOfcpu", server(resources={"requests": {"cpu": "4000"}})),
     "wrong-node": story("Failed NodeAffinity", nodeSelector={"disk": "none"}),
-    "deleted": story("Succeeded server=Completed:0", deleted_when=_SERVING),
+    "overdue": story(
+        "Failed DeadlineExceeded server=Completed:0",
+        server(readinessProbe=PROBE),
+        overdue_when=_SERVING,
+    ),
+    "deleted": story(
+        "Succeeded server=Completed:0", server(readinessProbe=PROBE), deleted_when=_SERVING
+    ),
     "deleted-badly": story(
-        "Failed server=Error:143", server("--term-code=143"), deleted_when=_SERVING
+        "Failed server=Error:143",
+        server("--term-code=143", readinessProbe=PROBE),
+        deleted_when=_SERVING,
     ),
     "killed": story(
         "Failed server=Error:137",
@@ -152,7 +163,7 @@ def details(status):
 
 def play(api, nodes, names=tuple(STORIES), timeout=90):
     """Runs the stories at once, and gives the status with which each reached its outcome."""
-    seen, outcomes, deleted = {name: [] for name in names}, {}, set()
+    seen, outcomes, disturbed = {name: [] for name in names}, {}, set()
 
     def listen(pod, gone, _):
         name = pod["metadata"]["name"]
@@ -161,11 +172,14 @@ def play(api, nodes, names=tuple(STORIES), timeout=90):
 
     def have_ended():
         for name in seen.keys() - outcomes.keys():
-            _, outcome, deleted_when = STORIES[name]
+            _, outcome, deleted_when, overdue_when = STORIES[name]
             for status, gone in seen[name][:]:
-                if headline(status) == deleted_when and name not in deleted:
-                    deleted.add(name)
-                    api.delete("Pod", name)
+                if headline(status) in (deleted_when, overdue_when) and name not in disturbed:
+                    disturbed.add(name)
+                    if deleted_when:
+                        api.delete("Pod", name)
+                    else:
+                        api.patch("Pod", name, {"spec": {"activeDeadlineSeconds": 1}})
                 if headline(status) == outcome and gone == bool(deleted_when):
                     outcomes[name] = status
         return len(outcomes) == len(seen)

@@ -1,0 +1,1 @@
+"""Clusters whose nodes run containers, for the tests in tests/e2e."""

@@ -1,0 +1,75 @@
+"""A subtree of control groups for the nodes, which goes however the program ends."""
+
+import secrets
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sandbox.processes import SandboxError
+
+_ROOT = Path("/sys/fs/cgroup")
+_NEEDED = {"cpu", "cpuset", "memory", "pids"}
+# Its input closes when the parent ends, even by SIGKILL. A group can go once it is empty.
+_JANITOR = """
+read _
+for top; do
+  for _ in $(seq 300); do
+    [ -d "$top" ] || continue 2
+    find "$top" -depth -type d -exec rmdir {} + || sleep 0.1
+  done
+  status=1
+done
+exit ${status:-0}
+"""
+
+
+def obstacle() -> str | None:
+    handed_down = _ROOT / "cgroup.subtree_control"
+    if handed_down.exists():
+        present = set(handed_down.read_text().split())
+    else:
+        present = {name for names in hierarchies() for name in names.split(",")}
+    missing = ", ".join(sorted(_NEEDED - present))
+    return f"{_ROOT} does not offer the controllers {missing}" if missing else None
+
+
+def hierarchies() -> dict[str, Path]:
+    """Where the subtree goes in each hierarchy, by its controllers. cgroup v2 has one, unnamed."""
+    if (_ROOT / "cgroup.controllers").exists():
+        return {"": _ROOT}  # There a group with processes, such as ours, cannot divide its share.
+    lines = (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines())
+    # Below our own group, so that its limits hold for the nodes too.
+    own = {names: _ROOT / names.removeprefix("name=") / path[1:] for _, names, path in lines}
+    return {names: path for names, path in own.items() if names and path.is_dir()}
+
+
+@contextmanager
+def subtree() -> Iterator[list[Path]]:
+    """Gives its top in each hierarchy."""
+    name = f"edgeplace-{secrets.token_hex(4)}"
+    tops = [parent / name for parent in hierarchies().values()]
+    with subprocess.Popen(
+        ["/bin/sh", "-c", _JANITOR, "janitor", *tops],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        process_group=0,
+    ) as janitor:
+        for top in tops:
+            make(top)
+            if (controllers := top / "cgroup.controllers").exists():
+                enabled = " ".join(f"+{name}" for name in controllers.read_text().split())
+                (top / "cgroup.subtree_control").write_text(enabled)
+        yield tops
+    if janitor.returncode:
+        raise SandboxError(f"could not remove the control groups named {name}")
+
+
+def make(group: Path) -> Path:
+    group.mkdir()
+    if not (group / "cgroup.controllers").exists():  # In v1, a new cpuset is empty.
+        for name in ("cpuset.cpus", "cpuset.mems"):
+            if (group / name).exists():
+                (group / name).write_text((group.parent / name).read_text())
+    return group
