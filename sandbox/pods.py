@@ -137,6 +137,8 @@ class PodRun:
             return entry | {"reason": reason or None, "message": message or None}
 
         why = {"Succeeded": ("PodCompleted",), "Failed": ("PodFailed",)}.get(phase)
+        if all(c.exit_code is None for c in self.containers) and not self._verdict:
+            why = None  # Deleted before anything ran: the phase changes, and the reasons do not.
         unready = why or _naming(
             "ContainersNotReady",
             "unready",
