@@ -17,7 +17,6 @@ def slots(
     """The paper's Table 2 and random walk, by default for a communication-intensive application.
 
     With `ratio`, traffic is scaled to cost that many times as much as computing, on average.
-    Loads are those of the table's computation-intensive column where that is less than 1.
     """
     random = np.random.default_rng([seed, components, servers])
     cells, user = random.integers(_GRID, size=(servers, 2)), random.integers(_GRID, size=2)
@@ -26,13 +25,15 @@ def slots(
     def around(mean: Any) -> Any:
         return np.abs(random.normal(mean, np.sqrt(0.2 * mean)))
 
-    most_load = 10.0 if ratio is None or ratio >= 1 else 1e7
+    # Loads up to 10 would need traffic below the table's least for a ratio of 1, and the user's
+    # traffic would outweigh both. So a ratio gets the loads of the computation-intensive column.
+    most_load = 10.0 if ratio is None else 1e7
     most_traffic = 1e7
     if ratio is not None:
         most_traffic = ratio * 5.5 * most_load / (0.5 * distance.mean() * (components - 1))
     problems = []
     for _ in range(count):
-        traffic = random.uniform(min(1, most_traffic / 1e7), most_traffic, (components, components))
+        traffic = random.uniform(1, most_traffic, (components, components))
         np.fill_diagonal(traffic, 0)
         problems.append(
             Problem(

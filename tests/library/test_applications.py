@@ -55,6 +55,24 @@ def test_cases_worked_out_by_hand(algorithm, changes, placement, cost):
     assert (result.placement.tolist(), result.cost, result.optimal) == (placement, cost, True)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_mcapp_im_gives_each_bottleneck_one_turn(seed):
+    problem = slots(seed, 7, 12)[0]
+
+    def cost(nodes):
+        return cost_of(problem, nodes)
+
+    nodes, waiting, before = solve(problem, "match").placement, list(range(7)), math.inf
+    while waiting and cost(nodes) < before:
+        before, sent = cost(nodes), problem.traffic * problem.node_rtt[nodes][:, nodes]
+        bottleneck = waiting.pop(sent.sum(axis=1)[waiting].argmax())
+        for node in range(12):
+            trial = np.where(nodes == node, nodes[bottleneck], nodes)
+            trial[bottleneck] = node
+            nodes = min(nodes, trial, key=cost)
+    assert solve(problem, "mcapp-im").placement.tolist() == nodes.tolist()
+
+
 def test_match_ignores_traffic_and_mcapp_im_then_mends_it():
     problem = line(traffic=[[0, 2], [2, 0]], colocation=False)
     assert solve(problem, "match").cost == 98

@@ -36,20 +36,23 @@ def mcapp_im(costs: Costs, deadline: Deadline, rounds: float = math.inf) -> Ints
     placement = match(costs)
     if placement is None:
         return None
+    plain = costs.exclusive and np.isfinite(costs.rtt).all()
+    plain = plain and not (costs.rtt.diagonal().any() or costs.traffic.diagonal().any())
+    screen = _gainful if plain else _hopeful
     improved, fresh = True, np.ones(len(placement), np.bool_)
     while improved and fresh.any() and rounds > 0 and not deadline.passed():
         improved, rounds = False, rounds - 1
         sent = transfer(costs.traffic, costs.rtt[placement][:, placement])
         bottleneck = int(np.where(fresh, sent.sum(axis=1), -1).argmax())
         fresh[bottleneck] = False
-        hopeful = _hopeful(costs, placement, bottleneck)
+        hopeful = screen(costs, placement, bottleneck)
         for node in range(len(costs.rtt)):
             if not hopeful[node]:
                 continue
             for trial in _exchanges(costs, placement, bottleneck, node):
                 if _improves(costs, placement, trial):
                     placement, improved = trial, True
-                    hopeful = _hopeful(costs, placement, bottleneck)
+                    hopeful = screen(costs, placement, bottleneck)
                     break
     return placement
 
@@ -65,6 +68,22 @@ def _hopeful(costs: Costs, placement: Ints, component: int) -> Flags:
     hopeful: Flags = cost <= cost[placement[component]]
     hopeful[placement] = True
     return hopeful
+
+
+def _gainful(costs: Costs, placement: Ints, component: int) -> Flags:
+    """`_hopeful`, for occupied nodes too. Each holds one component, and reaches all others."""
+    traffic, here = costs.traffic, placement[component]
+    outward, inward = costs.rtt[:, placement], costs.rtt[placement]
+    between = outward[placement]
+    sent = traffic * between
+    now = costs.seat[np.arange(len(placement)), placement] + sent.sum(axis=0) + sent.sum(axis=1)
+    cost = costs.seat[component] + outward @ traffic[component] + traffic[:, component] @ inward
+    in_exchange = costs.seat[:, here] + traffic @ outward[here] + inward[:, here] @ traffic
+    # So far the traffic between the two has cost nothing after the swap, and double before it.
+    mutual = traffic[component] + traffic[:, component]
+    cost[placement] += in_exchange - now + mutual * (between[component] + between[:, component])
+    gainful: Flags = cost <= now[component] + 1e-9 * now.max()
+    return gainful
 
 
 def _packed(costs: Costs) -> Ints | None:
