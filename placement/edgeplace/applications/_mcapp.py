@@ -36,7 +36,7 @@ def mcapp_im(costs: Costs, deadline: Deadline, rounds: float = math.inf) -> Ints
     placement = match(costs)
     if placement is None:
         return None
-    plain = costs.exclusive and np.isfinite(costs.rtt).all()
+    plain = costs.exclusive and bool(np.isfinite(costs.rtt).all())
     plain = plain and not (costs.rtt.diagonal().any() or costs.traffic.diagonal().any())
     screen = _gainful if plain else _hopeful
     improved, fresh = True, np.ones(len(placement), np.bool_)
