@@ -68,6 +68,9 @@ class Watch:
         with self._api.open("GET", self._path, query=query) as self._stream:
             rest = b""
             for chunk in self._stream.stream(amt=None):
+                # Shutting a TLS socket down ends its decryption: what is read after is ciphertext.
+                if self._stopped.is_set():
+                    return
                 *lines, rest = (rest + chunk).split(b"\n")
                 for event in map(orjson.loads, lines):
                     body = event["object"]

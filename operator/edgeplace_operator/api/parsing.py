@@ -108,20 +108,21 @@ def _explain(model: type[BaseModel], error: ValidationError, at: str) -> Iterato
 def _fields_at(model: type[BaseModel], place: tuple[int | str, ...]) -> list[str]:
     fields = {field.alias or name: field for name, field in model.model_fields.items()}
     if "root" in fields:
-        return _fields_at(next(_models_in(fields["root"].annotation)), place)
+        return _fields_at(next(models_in(fields["root"].annotation)), place)
     if not place:
         return list(fields)
     if isinstance(place[0], int):
         return _fields_at(model, place[1:])
-    inner = next(_models_in(fields[place[0]].annotation))
+    inner = next(models_in(fields[place[0]].annotation))
     return _fields_at(inner, place[1:])
 
 
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def models_in(annotation: Any) -> Iterator[type[Any]]:
+    """The models that a field's type mentions."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
-        yield from _models_in(argument)
+        yield from models_in(argument)
 
 
 def _in_words(detail: ErrorDetails) -> str:

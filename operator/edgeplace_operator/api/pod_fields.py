@@ -5,7 +5,7 @@ in `core_fields.json` comes from the official client's models, which take a seco
 It maps a type to its fields' types: another type, `[]item`, `{}value`, or a scalar.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -50,9 +50,29 @@ def unknown_template_fields(
 
 def check_fields(value: Mapping[str, Any], type_name: str, at: str = "") -> list[InvalidResource]:
     """The same for a whole Pod, Node, Namespace or PodDisruptionBudget."""
-    problems: list[InvalidResource] = []
+    problems = _Problems()
     _check(value, type_name, (at,), problems)
-    return problems
+    return problems.found
+
+
+class _Problems:
+    """Keeps the first few of each sort, so that unknown fields hide no wrong type."""
+
+    def __init__(self) -> None:
+        self.found: list[InvalidResource] = []
+        self.unknown = 0
+        self.wrong = 0
+
+    def add_unknown(self, place: _Place, known: Iterable[str]) -> None:
+        if self.unknown < MOST_PROBLEMS:
+            self.unknown += 1
+            self.found.append(
+                UnknownField(field_path(*place), unknown_field(str(place[-1]), known))
+            )
+
+    def add_wrong(self, place: _Place, problem: str) -> None:
+        self.wrong += 1
+        self.found.append(InvalidResource(field_path(*place), problem))
 
 
 @cache
@@ -73,8 +93,8 @@ _SCALARS: dict[str, tuple[str, Callable[[object], bool]]] = {
 }
 
 
-def _check(value: Any, expected: str, place: _Place, problems: list[InvalidResource]) -> None:
-    if len(problems) >= MOST_PROBLEMS:
+def _check(value: Any, expected: str, place: _Place, problems: _Problems) -> None:
+    if problems.wrong >= MOST_PROBLEMS:
         return
     problem = None
     if expected in _SCALARS:
@@ -93,24 +113,22 @@ def _check(value: Any, expected: str, place: _Place, problems: list[InvalidResou
     else:
         problem = wrong_type("a mapping", value)
     if problem:
-        problems.append(InvalidResource(field_path(*place), problem))
+        problems.add_wrong(place, problem)
 
 
 def _check_mapping(
-    mapping: dict[str, Any], expected: str, place: _Place, problems: list[InvalidResource]
+    mapping: dict[str, Any], expected: str, place: _Place, problems: _Problems
 ) -> None:
     fields = _table().get(expected)
     for key, item in mapping.items():
         wanted = expected[2:] if fields is None else fields.get(key)
         if wanted is None:
-            if len(problems) < MOST_PROBLEMS:
-                problem = unknown_field(key, fields or ())
-                problems.append(UnknownField(field_path(*place, key), problem))
+            problems.add_unknown((*place, key), fields or ())
         elif item is not None and not (wanted == "string" and type(item) is str):
             _check(item, wanted, (*place, key), problems)
     for key in _REQUIRED.get(expected, ()):
         if mapping.get(key) is None:
-            problems.append(InvalidResource(field_path(*place, key), "is required"))
+            problems.add_wrong((*place, key), "is required")
 
 
 def _quantity_problem(value: Any) -> str | None:

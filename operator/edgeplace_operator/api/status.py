@@ -4,11 +4,39 @@ No field is required or bounded, and unknown fields are kept: a status write mus
 even where the operator is newer than the CRDs.
 """
 
+from functools import cache
 from typing import Any
 
 from pydantic import ConfigDict, Field, StrictBool
 
 from edgeplace_operator.api.model import Integer, Model, Number, String
+from edgeplace_operator.api.parsing import models_in
+
+_Shape = dict[str, "_Shape"]
+
+
+def known_fields(model: type[Model], status: dict[str, Any]) -> dict[str, Any]:
+    """A stored status without its unknown fields, whose types nobody has checked."""
+    known: dict[str, Any] = _pruned(status, _shape(model))
+    return known
+
+
+@cache
+def _shape(model: type[Model]) -> _Shape:
+    return {
+        field.alias or name: next(map(_shape, models_in(field.annotation)), {})
+        for name, field in model.model_fields.items()
+    }
+
+
+def _pruned(value: Any, shape: _Shape) -> Any:
+    if isinstance(value, list):
+        return [_pruned(item, shape) for item in value if item is not None]
+    return {
+        name: _pruned(item, shape[name]) if shape[name] else item
+        for name, item in value.items()
+        if name in shape and item is not None
+    }
 
 
 def _about(description: str) -> Any:

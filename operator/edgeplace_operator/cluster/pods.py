@@ -231,7 +231,9 @@ def _ports(note: Any) -> list[Body]:
     ports = []
     for entry in note if isinstance(note, list) else ():
         match entry:
-            case {"name": str(name), "port": int(port), "protocol": "UDP" | "TCP" as protocol}:
+            case {"name": str(name), "port": int(port), "protocol": "UDP" | "TCP" as protocol} if (
+                0 < port < 2**16
+            ):
                 ports.append({"name": name, "port": port, "protocol": protocol})
     return ports
 

@@ -13,7 +13,7 @@ from edgeplace_operator.api.kinds import API_VERSION
 from edgeplace_operator.cluster.pods import Key
 from edgeplace_operator.cluster.times import format_time
 from edgeplace_operator.control.abridging import ADVICE, TOO_LARGE, Cut, abridged
-from edgeplace_operator.control.gate import Gate, Urgency
+from edgeplace_operator.control.gate import Deposed, Gate, Urgency
 from edgeplace_operator.kube import paths
 from edgeplace_operator.kube.client import JSON_PATCH, ONLY_METADATA, ApiError, Body, Client
 from edgeplace_operator.planning.actions import Event
@@ -96,8 +96,14 @@ class Reporter:
                     pause = _AFTER_A_REFUSAL[0]
                 else:
                     _log.warning("%s: cannot write its status: %s", key, error)
-                await asyncio.sleep(pause)
-                pause = min(2 * pause, longest)
+            except Deposed:
+                raise
+            except Exception as error:
+                self._state.fail(key, error, time.time())
+            else:
+                continue
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, longest)
         self._writing.discard(key)
 
     def _warn_of_size(self, key: Key) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from edgeplace_operator.cluster.pods import Key
-from edgeplace_operator.control.gate import Gate
+from edgeplace_operator.control.gate import Deposed, Gate
 from edgeplace_operator.control.reporter import Reporter
 from edgeplace_operator.control.surveyor import Surveyor
 from edgeplace_operator.control.threads import in_thread
@@ -21,7 +21,7 @@ from edgeplace_operator.control.writer import Writer
 from edgeplace_operator.kube.client import Client
 from edgeplace_operator.metrics.operator import Metrics
 from edgeplace_operator.planning import cycle
-from edgeplace_operator.planning.actions import Bind, Create, Outcome
+from edgeplace_operator.planning.actions import Outcome
 from edgeplace_operator.planning.planner import plan
 from edgeplace_operator.planning.sessions import ENDED
 from edgeplace_operator.planning.settings import LASTING
@@ -174,7 +174,13 @@ class Term:
                     self._reporter.record(key, about.uid, event)
 
     async def _write(self, outcome: Outcome) -> None:
-        await self._writer.carry_out(outcome)
+        try:
+            await self._writer.carry_out(outcome)
+        except* Deposed:
+            raise
+        except* Exception as errors:
+            cycle.take_back(self._state, outcome)
+            self._state.fail(outcome.key, errors.exceptions[0], time.time())
         del self._writing[outcome.key]
         self._state.agenda.release(outcome.key)
         self.stir()
@@ -184,11 +190,7 @@ class Term:
         state = self._state
         state.agenda.on_due = lambda: None
         for outcome in self._writing.values():
-            for action in outcome.actions:
-                if isinstance(action, Create):
-                    state.book.unreserve(action.pod.key)
-                elif isinstance(action, Bind):
-                    state.book.expect_bound(action.pod, None)
+            cycle.take_back(state, outcome)
         for key in (*self._taken, *self._writing):
             state.agenda.release(key)
         state.start_over()

@@ -65,7 +65,10 @@ class Metrics:
             key = outcome.key
             _count_plan(outcome)
             if key.kind == "GameSession" and key in outcome.statuses and (session := before[key]):
-                _count_change(session.status, outcome.statuses[key])
+                try:
+                    _count_change(session.status, outcome.statuses[key])
+                except Exception as error:
+                    self._state.fail(key, error, batch.snapshot.now)
 
     def bound(self, key: Key, pod: Pod) -> None:
         _count(key.kind, "bound")

@@ -89,7 +89,11 @@ def blueprint_of(
     ports = [(p.name, p.container_port, p.protocol, p.container) for p in source.ports]
     milli = {name: n for name, value in (per_user or {}).items() if (n := parse_milli(value))}
     parts = (source.template, ports, {name: str(amount) for name, amount in milli.items()})
-    return _read(orjson.dumps(parts, option=orjson.OPT_SORT_KEYS), at)
+    try:
+        text = orjson.dumps(parts, option=orjson.OPT_SORT_KEYS)
+    except orjson.JSONEncodeError as error:
+        raise InvalidResource(f"{at}.template", f"is not a pod template: {error}") from None
+    return _read(text, at)
 
 
 def digest(data: bytes, length: int) -> str:
@@ -103,13 +107,15 @@ def _read(text: bytes, at: str) -> Blueprint:
     for problem in problems:
         if not isinstance(problem, UnknownField):
             raise problem
+    # The API server knows this field from a whole Pod, and would not refuse it.
+    if not isinstance(template.pop("status", {}), dict):
+        raise InvalidResource(f"{at}.template.status", "a pod template has no status: remove it")
     spec = template["spec"]
     try:
         wiring = tuple(_wire(spec, *port) for port in ports)
         entries = {wire[2:]: port_entry(spec, wire) for wire in wiring}  # Two names may share one.
         unset = (entry["protocol"] for entry in entries.values() if not entry.get("hostPort"))
         needs = replace(Needs.of(spec), open_ports=tuple(unset))
-
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         unreadable = InvalidResource(f"{at}.template", f"is not a pod template: {error!r}")
         raise (problems[0] if problems else unreadable) from None

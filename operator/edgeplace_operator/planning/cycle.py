@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from edgeplace_operator.cluster.pods import Key, Pod, parse_pod
-from edgeplace_operator.planning.actions import Action, Bind, Create, Outcome, Start
+from edgeplace_operator.planning.actions import Bind, Create, Outcome, Start
 from edgeplace_operator.planning.manifests import pod_manifest
 from edgeplace_operator.planning.memo import Memo, Setback
 from edgeplace_operator.planning.podbook import UNBORN
@@ -84,13 +84,26 @@ def commit(state: State, batch: Batch, outcomes: Iterable[Outcome]) -> list[Outc
     subjects, accepted = {subject.key: subject for subject in batch.subjects}, []
     for outcome in outcomes:
         subject = subjects[outcome.key]
-        if _is_stale(state, batch, subject) or not _reserve(state, batch, subject, outcome):
+        try:
+            if not _is_stale(state, batch, subject) and _reserve(state, batch, subject, outcome):
+                _enter(state, batch, subject, outcome)
+                accepted.append(outcome)
+                continue
             state.agenda.wake(subject.key)
-            state.agenda.release(subject.key)
-        else:
-            _enter(state, batch, subject, outcome)
-            accepted.append(outcome)
+        except Exception as error:
+            take_back(state, outcome)
+            state.fail(subject.key, error, batch.snapshot.now)
+        state.agenda.release(subject.key)
     return accepted
+
+
+def take_back(state: State, outcome: Outcome) -> None:
+    """Gives back the room of its pods that were reserved, and not created or bound."""
+    for action in outcome.actions:
+        if isinstance(action, Create):
+            state.book.unreserve(action.pod.key)
+        elif isinstance(action, Bind):
+            state.book.expect_bound(action.pod, None)
 
 
 def _is_stale(state: State, batch: Batch, subject: Subject) -> bool:
@@ -108,28 +121,23 @@ def _is_stale(state: State, batch: Batch, subject: Subject) -> bool:
 
 def _reserve(state: State, batch: Batch, subject: Subject, outcome: Outcome) -> bool:
     """All of its new pods enter the ledger, or none."""
-    actions: list[Action] = []
-    for action in outcome.actions:
+    for position, action in enumerate(outcome.actions):
         if isinstance(action, Start):
             key = Key("Pod", subject.key.namespace, action.name)
             if key in state.book.pods:
                 _name_is_taken(state, batch, subject, key)
             create = None if key in state.book.pods else _create(state, batch, subject, action)
             if create is None:
-                for done in actions:
-                    if isinstance(done, Create):
-                        state.book.unreserve(done.pod.key)
+                take_back(state, outcome)
                 return False
+            outcome.actions[position] = create
             state.book.put(create.pod)
-            action = create
         elif isinstance(action, Bind) and not action.pod.role:
             capacity = state.ledger.capacity()
             index = capacity.table.index.get(action.node)
             if index is None or not capacity.accepts(index, action.pod.needs):
                 return False
             state.book.expect_bound(action.pod, action.node)
-        actions.append(action)
-    outcome.actions = actions
     return True
 
 

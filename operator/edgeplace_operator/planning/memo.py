@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 from edgeplace_operator.planning.blueprints import Admitted
 
 _LONGEST_BACKOFF = 300.0
+_FIRST_WAIT_AFTER_AN_ERROR = 5.0
 
 
 class Setback(NamedTuple):
@@ -34,6 +35,8 @@ class Memo:
     generation: int = 0
     refused: Setback | None = None
     """The API server would not create a pod."""
+    failed: Setback | None = None
+    """Our own code raised an exception on this object."""
     avoided: dict[str, Setback] = field(default_factory=dict)
     """Nodes on which a pod did not start."""
     blocked: dict[str, Setback] = field(default_factory=dict)
@@ -56,6 +59,7 @@ class Memo:
             generation=generation,
             drops=0,
             refused=self.refused if same else None,
+            failed=self.failed if same else None,
             avoided=dict(self.avoided) if same or keep_avoided else {},
             blocked=dict(self.blocked),
             admitted=dict(self.admitted) if same else {},
@@ -65,3 +69,11 @@ class Memo:
 
     def avoid(self, node: str, message: str, now: float, first_wait: float) -> None:
         self.avoided[node] = Setback.after(self.avoided.get(node), message, now, first_wait)
+
+    def fail(self, error: Exception, now: float) -> Setback:
+        """Backs off after an exception. Failures that lie far apart do not add up."""
+        before = self.failed
+        recent = before if before and now < before.retry_at + _LONGEST_BACKOFF else None
+        message = f"edgeplace failed on it: {error!r}"
+        self.failed = Setback.after(recent, message, now, _FIRST_WAIT_AFTER_AN_ERROR)
+        return self.failed

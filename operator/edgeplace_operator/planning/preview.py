@@ -7,6 +7,8 @@ from typing import Self
 
 from edgeplace_operator.api import names
 from edgeplace_operator.api.errors import InvalidResource
+from edgeplace_operator.api.kinds import KINDS
+from edgeplace_operator.api.status import known_fields
 from edgeplace_operator.cluster.pods import Key, controller_of, parse_pod
 from edgeplace_operator.cluster.resources import Body
 from edgeplace_operator.planning import statuses
@@ -38,7 +40,7 @@ class Preview:
         )
         self.cluster = ImaginedCluster(self.state)
         self.now = now
-        self.given = {key_of(body): body for body in bodies}
+        self.given = {key_of(body): _with_known_status(body) for body in bodies}
         self.lost: set[str] = set()
         for key, body in self.given.items():
             self.state.put(key.kind, _as_input(body))
@@ -85,7 +87,10 @@ class Preview:
                 state.workloads[key] = replace(workload, uid=workload.uid or owners[key])
             # Where a cluster's pods were listed, one that a status names and is not there is gone.
             elif workload.spec and not (workload.uid and (live or key.namespace in listed)):
-                _adopt(self.cluster, workload, self.now)
+                try:
+                    _adopt(self.cluster, workload, self.now)
+                except Exception as error:
+                    state.fail(key, error, self.now)
 
     def _is_ordinary(self, key: Key) -> bool:
         """A pod that still waits for kube-scheduler is not ours to plan."""
@@ -109,6 +114,13 @@ def opts_in(pod: Body) -> bool:
 
 def key_of(body: Body) -> Key:
     return Key(body["kind"], body["metadata"].get("namespace", ""), body["metadata"]["name"])
+
+
+def _with_known_status(body: Body) -> Body:
+    model = KINDS[body["kind"]].status if body["kind"] in KINDS else None
+    if model is None or not body.get("status"):
+        return body
+    return body | {"status": known_fields(model, body["status"])}
 
 
 def _as_input(body: Body) -> Body:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from edgeplace.network import Network
 from edgeplace_operator.api.errors import InvalidResource
-from edgeplace_operator.api.kinds import parse_spec
+from edgeplace_operator.api.kinds import KINDS, parse_spec
 from edgeplace_operator.cluster.ledger import Ledger
 from edgeplace_operator.cluster.nodes import Node, parse_node
 from edgeplace_operator.cluster.pods import Key, Pod, controller_of, parse_pod
@@ -72,7 +72,7 @@ class State:
             self._put_survey(key, body)
         elif kind == "Service":
             self._put_service(key, controller_of(key.namespace, metadata))
-        elif self.is_ours(key):
+        elif kind in KINDS and self.is_ours(key):
             self._put_workload(parse_workload(kind, body, self.workloads.get(key)))
 
     def drop(self, kind: str, namespace: str, name: str) -> None:
@@ -134,6 +134,22 @@ class State:
             others = (key for key in self.lasting if key.kind == "EdgeService")
             due += [key for key in others if not (key in due or self.agenda.is_busy(key))]
         return due
+
+    def fail(self, key: Key, error: Exception, now: float) -> None:
+        """Takes an exception raised on one object's behalf. Its next plan says so in its status."""
+        _log.error("%s: %r", key, error, exc_info=error)
+        if workload := self.workloads.get(key):
+            key = workload.fleet or key
+        owner, pod = self.workloads.get(key), self.book.pods.get(key)
+        if not (owner or (pod and pod.request)):
+            return
+        memo = self.memos.setdefault(key, Memo())
+        memo.generation = owner.generation if owner else 0
+        if memo.failed and now < memo.failed.retry_at:  # Even saying so has failed.
+            self.agenda.set_timer(key, memo.failed.retry_at)
+        else:
+            memo.fail(error, now)
+            self.agenda.overtake(key)
 
     def plan_status(self, key: Key, status: Body) -> bool:
         """Returns whether it is news."""

@@ -15,6 +15,7 @@ from edgeplace_operator.planning.workloads import Workload
 UNSCHEDULABLE = "Unschedulable"
 POD_REFUSED = "PodRefused"
 INVALID_SPEC = "InvalidSpec"
+INTERNAL_ERROR = "InternalError"
 
 _LONGEST_MESSAGE = 1000
 

@@ -1,13 +1,17 @@
 """A workload or VRUser as the planner sees it."""
 
+import logging
 from dataclasses import dataclass
 from typing import Any
 
 from edgeplace_operator.api.errors import InvalidResource
-from edgeplace_operator.api.kinds import parse_spec
+from edgeplace_operator.api.kinds import KINDS, parse_spec
+from edgeplace_operator.api.status import known_fields
 from edgeplace_operator.cluster.pods import Key, is_pinned
 from edgeplace_operator.cluster.resources import Body
 from edgeplace_operator.cluster.times import parse_time
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +50,11 @@ def parse_workload(kind: str, body: Body, before: Workload | None = None) -> Wor
             spec, problem = parse_spec(body | {"kind": kind}), None
         except InvalidResource as error:
             spec, problem = None, str(error)
-    status = body.get("status") or {}
+        except Exception as error:
+            _log.exception("cannot read %s %s", kind, metadata["name"])
+            spec, problem = None, f"spec: cannot be read: {error!r}"
+    model = KINDS[kind].status
+    status = known_fields(model, body.get("status") or {}) if model else {}
     return Workload(
         key=Key(kind, metadata.get("namespace", "default"), metadata["name"]),
         uid=uid,

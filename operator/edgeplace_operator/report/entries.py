@@ -111,7 +111,10 @@ class _Reader:
             Host(pod["node"], pod.get("name", "")) for pod in statuses.entries(self._status)
         ]
         if self._spec is not None:
-            _KINDS[key.kind](self)
+            try:
+                _KINDS[key.kind](self)
+            except Exception as error:
+                self.entry.message = f"edgeplace failed to show it: {error!r}"
         unserved = any(client.node is None and client.heads for client in self.entry.clients)
         if self.entry.standing is Standing.PLACED and (unserved or self.entry.message):
             self.entry.standing = Standing.PARTIAL if self.entry.hosts else Standing.WAITING

@@ -34,6 +34,8 @@ def explain(preview: Preview, key: Key) -> Explanation:
         return replicated.explain() if owner == key else replicated.explain_user(key)
     except InvalidResource:  # Its status says so.
         return Explanation()
+    except Exception as error:
+        return Explanation(remark=f"edgeplace failed to explain it: {error!r}")
 
 
 def _is_moot(status: dict[str, object]) -> bool:
