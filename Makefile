@@ -53,6 +53,7 @@ format: $(INSTALLED) ## Format the code
 
 generate: $(INSTALLED) ## Write the CRDs, the resource reference and the dashboards
 	$(BIN)/python -m edgeplace_operator.api.generate
+	$(BIN)/python -m edgeplace_operator.workloads.rights
 	$(BIN)/python -m scripts.dashboards
 
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml

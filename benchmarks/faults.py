@@ -12,7 +12,7 @@ from sandbox.control_plane import ControlPlane
 
 FORGETFUL = """
 from edgeplace_operator.cli import main
-from edgeplace_operator.cluster.ledger import Ledger
+from edgeplace_operator.cache.ledger import Ledger
 
 count = Ledger.put_pod
 Ledger.put_pod = lambda self, pod: self.drop_pod(pod.key) if pod.started else count(self, pod)

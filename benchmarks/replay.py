@@ -14,12 +14,13 @@ import numpy as np
 from benchmarks.papers.harness import Context
 from benchmarks.replay_traces import Step, Trace, traces
 from edgeplace import renderers
-from edgeplace_operator.cluster.pods import Key
-from edgeplace_operator.cluster.resources import Body
-from edgeplace_operator.planning.actions import Create, Drain
-from edgeplace_operator.planning.imagined import ImaginedCluster
-from edgeplace_operator.planning.settings import Settings
-from edgeplace_operator.planning.state import State
+from edgeplace_operator.cache.cache import Cache
+from edgeplace_operator.core.actions import Create, Drain
+from edgeplace_operator.core.pods import Key
+from edgeplace_operator.core.resources import Body
+from edgeplace_operator.core.settings import Settings
+from edgeplace_operator.simulation.cluster import SimulatedCluster
+from edgeplace_operator.workloads.registry import traits
 
 _KEY = Key("Renderer", "default", "replay")
 _SAMPLES = 30
@@ -64,20 +65,20 @@ def never_moving(trace: Trace) -> Run:
 
 def through_planner(trace: Trace, settings: Settings) -> Run:
     """It pays for every pod, also while one drains, and for what its status tells the clients."""
-    cluster = ImaginedCluster(State(replace(settings, rest=0)), ready=True)
-    state, costs, moves, pods, now = cluster.state, [], [], [], 0.0
+    cluster = SimulatedCluster(Cache(replace(settings, rest=0), traits()), ready=True)
+    cache, costs, moves, pods, now = cluster.cache, [], [], [], 0.0
     for number in range(trace.steps[0].rtt.shape[1]):
-        state.put("Node", {"metadata": {"name": f"n{number}"}})
+        cache.put("Node", {"metadata": {"name": f"n{number}"}})
     for number, step in enumerate(trace.steps):
         if not number or step.rtt is not trace.steps[number - 1].rtt:
             for report in _reports(step):
-                state.put("LatencyReport", report)
-        state.put("Renderer", _renderer(trace, step, state))
+                cache.put("LatencyReport", report)
+        cache.put("Renderer", _renderer(trace, step, cache))
         samples = []
         for _ in range(_SAMPLES):
             cluster.run(now, now + trace.seconds / _SAMPLES / 2)
-            pods.append(len(state.book.pods))
-            samples.append(trace.price * pods[-1] + _latency(step, state.workloads[_KEY].status))
+            pods.append(len(cache.pods))
+            samples.append(trace.price * pods[-1] + _latency(step, cache.workloads[_KEY].status))
             cluster.run(now + trace.seconds / _SAMPLES / 2, now := now + trace.seconds / _SAMPLES)
         costs.append(float(np.mean(samples)))
         moves.append(max(_starts_and_stops(cluster)))
@@ -85,7 +86,7 @@ def through_planner(trace: Trace, settings: Settings) -> Run:
     return Run(costs, sum(moves[1:]), float(np.mean(pods)), sum(_starts_and_stops(cluster)))
 
 
-def _starts_and_stops(cluster: ImaginedCluster) -> tuple[int, int]:
+def _starts_and_stops(cluster: SimulatedCluster) -> tuple[int, int]:
     """Since it was last asked."""
     kinds = [type(action) for outcome in cluster.outcomes for action in outcome.actions]
     cluster.outcomes.clear()
@@ -107,12 +108,12 @@ def _reports(step: Step) -> Iterator[Body]:
         yield {"metadata": {"name": f"n{number}"}, "spec": spec}
 
 
-def _renderer(trace: Trace, step: Step, state: State) -> Body:
+def _renderer(trace: Trace, step: Step, cache: Cache) -> Body:
     demand = [
         {"name": str(n), "site": f"c{n}", "load": x} for n, x in enumerate(step.load.tolist())
     ]
     template = {"spec": {"containers": [{"name": "renderer", "image": "renderer"}]}}
-    before = state.workloads.get(_KEY)
+    before = cache.workloads.get(_KEY)
     generation = before.generation + 1 if before else 1
     return {
         "metadata": {"name": _KEY.name, "uid": _KEY.name, "generation": generation},

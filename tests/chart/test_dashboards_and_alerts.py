@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from edgeplace_operator.planning.settings import PROBLEMS
+from edgeplace_operator.core.settings import PROBLEMS
 from sandbox.chart import CHART
 from sandbox.control_plane import CHECKOUT
 from scripts.dashboards import generated_files
@@ -83,6 +83,5 @@ def test_the_schema_offers_the_algorithms_of_the_library():
     schema = json.loads((CHART / "values.schema.json").read_text())
     offered = schema["properties"]["placement"]["properties"]["algorithms"]["properties"]
     assert {problem: set(part["enum"]) for problem, part in offered.items()} == {
-        problem: set(import_module(f"edgeplace.{problem}").ALGORITHMS)
-        for problem in PROBLEMS.values()
+        problem: set(import_module(f"edgeplace.{problem}").ALGORITHMS) for problem in PROBLEMS
     }

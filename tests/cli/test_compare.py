@@ -3,7 +3,7 @@
 import json
 
 from edgeplace_operator.cli.options import algorithms_of
-from edgeplace_operator.planning.settings import PROBLEMS
+from edgeplace_operator.core.settings import PROBLEMS
 from tests.cli.running import edgeplace
 from tests.cli.worlds import world
 from tests.cluster.builders import near_and_far, node, resource, session, template
@@ -17,7 +17,7 @@ def compared(*given, flags=()):
 
 def test_every_algorithm_of_every_problem_is_measured_against_the_optimum():
     comparisons = compared(*world(3))
-    assert [each["problem"] for each in comparisons] == list(PROBLEMS.values())
+    assert [each["problem"] for each in comparisons] == list(PROBLEMS)
     for each in comparisons:
         results = {result["algorithm"]: result for result in each["results"]}
         assert tuple(results) == algorithms_of(each["problem"])

@@ -8,8 +8,9 @@ import pytest
 import yaml
 
 from edgeplace_operator.cli.options import algorithms_of
+from edgeplace_operator.core.settings import PROBLEMS
 from edgeplace_operator.files.manifests import read_manifests
-from edgeplace_operator.planning.settings import PROBLEMS
+from edgeplace_operator.workloads.registry import REGISTRY
 from tests.cli.running import EXAMPLES, edgeplace, planned
 from tests.cli.worlds import Checker, world
 from tests.cluster.builders import (
@@ -40,12 +41,12 @@ def test_the_table_says_where_work_goes_and_why_the_rest_waits():
 def test_the_examples_need_no_warning_and_all_kinds_are_in_the_table():
     ran = edgeplace("plan", EXAMPLES)
     assert (ran.code, ran.err) == (0, "")
-    assert all(f"\n{kind.lower()}/" in ran.out for kind in (*PROBLEMS, "VRUser"))
+    assert all(f"\n{kind.lower()}/" in ran.out for kind in REGISTRY)
 
 
 @pytest.mark.parametrize("turn", range(10))
 def test_every_algorithm_gives_statuses_that_an_independent_check_accepts(turn):
-    choices = {problem: algorithms_of(problem) for problem in PROBLEMS.values()}
+    choices = {problem: algorithms_of(problem) for problem in PROBLEMS}
     assert max(map(len, choices.values())) == 10
     flags = [f"--algorithm={name}={each[turn % len(each)]}" for name, each in choices.items()]
     bodies = world(turn)

@@ -8,7 +8,7 @@ import yaml
 from sandbox.kubelets import Kubelets
 from sandbox.launcher import Operator
 from tests.cluster.builders import session, template, wait_for_reason, wait_for_status
-from tests.cluster.lasting import published, renderer
+from tests.cluster.replicated import published, renderer
 from tests.compatibility import stored
 
 

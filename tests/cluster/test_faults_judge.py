@@ -7,7 +7,7 @@ from sandbox.chaos.churn import node_manifest
 from sandbox.chaos.verdict import complaints
 from sandbox.journal import Journal
 from tests.cluster.builders import pod, report, session, wait_for, wait_for_phase
-from tests.cluster.lasting import renderer
+from tests.cluster.replicated import renderer
 
 
 @pytest.fixture

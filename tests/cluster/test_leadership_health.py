@@ -7,13 +7,13 @@ from contextlib import asynccontextmanager
 
 import urllib3
 
-from edgeplace_operator.control import replica, term, watches
-from edgeplace_operator.control.options import Options
+from edgeplace_operator.controller import informers, loop, manager
+from edgeplace_operator.controller.options import Options
+from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.kube import reflector
 from edgeplace_operator.kube.client import Client
 from edgeplace_operator.kube.credentials import load_credentials
 from edgeplace_operator.metrics.server import Address
-from edgeplace_operator.planning.settings import Settings
 from tests.cluster.builders import near_and_far, resource, template, wait_for
 
 
@@ -36,7 +36,7 @@ async def running_replica(plane, monkeypatch):
     async def until(path, status, words=""):
         await asyncio.to_thread(wait_for, lambda: says(path, status, words), f"{path}: {words}")
 
-    task = asyncio.create_task(replica.Replica(load_credentials(), options).run())
+    task = asyncio.create_task(manager.Manager(load_credentials(), options).run())
     try:
         yield until
     finally:
@@ -72,15 +72,15 @@ async def test_a_stuck_watch_fails_liveness_and_an_idle_one_does_not(plane, monk
 
     monkeypatch.setattr(Client, "watch", jammed_watch)
     monkeypatch.setattr(reflector, "_WATCH_SECONDS", (1, 1))
-    monkeypatch.setattr(watches, "_STUCK", 1.5)
+    monkeypatch.setattr(informers, "_STUCK", 1.5)
     async with running_replica(plane, monkeypatch) as until:
         await until("/healthz", 503, "the watch of Node is stuck")
 
 
 async def test_a_stuck_plan_fails_liveness(plane, api, monkeypatch):
-    freed, plan = threading.Event(), term.plan
-    monkeypatch.setattr(term, "plan", lambda *given: freed.wait() and plan(*given))
-    monkeypatch.setattr(replica, "_STUCK", 0.2)
+    freed, plan = threading.Event(), loop.plan
+    monkeypatch.setattr(loop, "plan", lambda *given: freed.wait() and plan(*given))
+    monkeypatch.setattr(manager, "_STUCK", 0.2)
     renderer = resource("Renderer", "renderer", demand=[], replicaCost=1, template=template())
     api.create_all([*near_and_far(), renderer])
     async with running_replica(plane, monkeypatch) as until:

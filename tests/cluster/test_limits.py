@@ -19,7 +19,7 @@ from tests.cluster.builders import (
     wait_for_phase,
     wait_for_status,
 )
-from tests.cluster.lasting import application, component, published, renderer, service
+from tests.cluster.replicated import application, component, published, renderer, service
 
 pytestmark = pytest.mark.usefixtures("operator")
 

@@ -18,7 +18,7 @@ from tests.cluster.builders import (
     wait_for_phase,
     wait_for_status,
 )
-from tests.cluster.lasting import (
+from tests.cluster.replicated import (
     measure,
     new_image,
     published,

@@ -16,7 +16,7 @@ from tests.cluster.builders import (
     wait_for_reason,
     wait_for_status,
 )
-from tests.cluster.lasting import (
+from tests.cluster.replicated import (
     application,
     fleet,
     groups,

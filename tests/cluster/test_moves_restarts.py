@@ -1,7 +1,7 @@
 """A move is carried on, or given up, by an operator that did not start it."""
 
 from tests.cluster.builders import events, near_and_far, pods_of, wait_for, wait_for_status
-from tests.cluster.lasting import measure, published, renderer, wait_for_places
+from tests.cluster.replicated import measure, published, renderer, wait_for_places
 
 PAPERS = ("renderers=arpa", "vr=fqea-h", "services=gossip", "applications=mcapp-im")
 

@@ -3,8 +3,9 @@
 import pytest
 
 from edgeplace_operator.api import names
-from edgeplace_operator.planning.manifests import pod_name
-from edgeplace_operator.planning.workloads import parse_workload
+from edgeplace_operator.core.traits import Traits
+from edgeplace_operator.core.workloads import parse_workload
+from edgeplace_operator.scheduler.manifests import pod_name
 from sandbox.client import ApiError
 from tests.cluster.builders import (
     GAME_PORT,
@@ -77,7 +78,7 @@ def test_a_pod_that_is_not_ours_is_not_taken_over(plane, api, given, operator):
     given(*near_and_far())
     operator.pause()
     match = api.create(session("match", "home"))
-    name = pod_name(parse_workload("GameSession", match))
+    name = pod_name(parse_workload("GameSession", Traits(), match))
     labels = {names.KIND: "GameSession", names.WORKLOAD: "match"}
     (namesake,) = given(pod(name, metadata={"labels": labels, "annotations": {names.NODE: "near"}}))
     operator.resume()

@@ -7,7 +7,7 @@ from sandbox.control_plane import ControlPlane
 from sandbox.kubelets import Kubelets
 from sandbox.launcher import Operator
 from tests.cluster import builders as build
-from tests.cluster import lasting
+from tests.cluster import replicated
 
 FOLDER = Path(__file__).with_name("stored")
 KINDS = (
@@ -61,16 +61,18 @@ def _set_the_scene(api, kubelets):
     labels = {"edgeplace.dev/cost": "1.5", "edgeplace.dev/port-range": "9000-9100"}
     nodes = [build.node("near", "near", cpu=32), build.node("far", "far", cpu=32, labels=labels)]
     api.create_all([build.network(*links, sites=sites), *nodes])
-    lasting.measure(api, "away", near=5, far=40)
+    replicated.measure(api, "away", near=5, far=40)
     _sessions(api, kubelets)
     steady = [
-        lasting.renderer("steady", {"home": 10}),
-        lasting.service("service", {"home": 5}),
-        lasting.fleet(maxLatencyMs=30),
-        lasting.application("application", "home"),
+        replicated.renderer("steady", {"home": 10}),
+        replicated.service("service", {"home": 5}),
+        replicated.fleet(maxLatencyMs=30),
+        replicated.application("application", "home"),
     ]
-    movers = [lasting.renderer(name, {"away": 10}) for name in ("starting", "draining")]
-    users = api.create_all([lasting.vr_user("seated", "home"), lasting.vr_user("lost", "nowhere")])
+    movers = [replicated.renderer(name, {"away": 10}) for name in ("starting", "draining")]
+    users = api.create_all(
+        [replicated.vr_user("seated", "home"), replicated.vr_user("lost", "nowhere")]
+    )
     for body in api.create_all([*steady, *movers]):
         build.wait_for_status(api, body, lambda s: build.condition(s, "Ready")["status"] == "True")
     for user, phase in zip(users, ("Edge", "Cloud"), strict=True):
@@ -78,14 +80,14 @@ def _set_the_scene(api, kubelets):
     kubelets.hold(
         lambda pod: pod["spec"]["nodeName"] == "far" and "starting" in str(pod["metadata"])
     )
-    lasting.measure(api, "away", near=40, far=5)
+    replicated.measure(api, "away", near=40, far=5)
     for body in movers:
         phase = body["metadata"]["name"].capitalize()
         build.wait_for_status(api, body, lambda s, p=phase: p in str(s.get("moves")))
     build.wait_for(
         lambda: all(pod["status"]["phase"] != "Pending" for pod in api.list("Pod")), "the last pod"
     )
-    lasting.wait_for_settled(api, steady[0], "Settled")
+    replicated.wait_for_settled(api, steady[0], "Settled")
 
 
 def _sessions(api, kubelets):

@@ -16,13 +16,14 @@ import yaml
 
 import edgeplace
 from edgeplace_operator.api import names
+from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.cli import app
+from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.extender.routes import Routes
 from edgeplace_operator.metrics import instruments, server
 from edgeplace_operator.metrics.operator import Metrics
-from edgeplace_operator.planning.settings import Settings
-from edgeplace_operator.planning.state import State
 from edgeplace_operator.probe import metrics as probe_metrics
+from edgeplace_operator.workloads.registry import traits
 from sandbox.control_plane import CHECKOUT
 
 FROZEN = Path(__file__).with_name("surface.txt")
@@ -128,9 +129,9 @@ def _labels():
 
 
 def _metrics():
-    state = State(Settings())
-    state.set_network(state.survey.builder([], time.time())())
-    gauges = [*Metrics(state, lambda: True).scrape().collect()]
+    cache = Cache(Settings(), traits())
+    cache.set_network(cache.network_cache.builder([], time.time())())
+    gauges = [*Metrics(cache, lambda: True).scrape().collect()]
     gauges += probe_metrics.PairCollector(list).collect()
     for family in (family for family in gauges if family.type == "gauge"):
         yield from _metric("gauge", family.name, getattr(family, "_labelnames", ()))

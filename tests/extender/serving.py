@@ -6,25 +6,26 @@ import ssl
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 
+from edgeplace_operator.cache.cache import Cache
+from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.extender.ranking import Rankings
 from edgeplace_operator.extender.routes import Routes
 from edgeplace_operator.extender.server import Listener
 from edgeplace_operator.kube.client import Client
 from edgeplace_operator.kube.credentials import Credentials
-from edgeplace_operator.planning.settings import Settings
-from edgeplace_operator.planning.state import State
+from edgeplace_operator.workloads.registry import traits
 
 
 def state_of(*bodies):
-    state = State(Settings())
+    cache = Cache(Settings(), traits())
     for body in bodies:
-        state.put(body["kind"], body)
-    state.set_network(state.survey.builder(state.ledger.nodes.values(), 0)())
-    return state
+        cache.put(body["kind"], body)
+    cache.set_network(cache.network_cache.builder(cache.ledger.nodes.values(), 0)())
+    return cache
 
 
 def tell(routes, *bodies):
-    routes.rankings = Rankings(state_of(*bodies).geography())
+    routes.rankings = Rankings(state_of(*bodies).latency_map())
 
 
 @contextmanager

@@ -6,35 +6,36 @@ from types import SimpleNamespace
 import pytest
 from prometheus_client import generate_latest
 
-from edgeplace_operator.cluster.pods import Key
-from edgeplace_operator.cluster.times import format_time
+from edgeplace_operator.cache.cache import Cache
+from edgeplace_operator.cache.snapshot import Solve
+from edgeplace_operator.core.pods import Key
+from edgeplace_operator.core.settings import Settings
+from edgeplace_operator.core.times import format_time
 from edgeplace_operator.metrics.operator import Metrics, _gap
-from edgeplace_operator.planning.settings import Settings
-from edgeplace_operator.planning.snapshot import Solve
-from edgeplace_operator.planning.state import State
+from edgeplace_operator.workloads.registry import traits
 from tests.cluster.builders import network, node, pod, report, resource, session, template
 
 
-def fill(state, *bodies):
+def fill(cache, *bodies):
     for body in bodies:
         scope = (
             {}
             if body["kind"] in ("Node", "EdgeNetwork", "LatencyReport")
             else {"namespace": "default"}
         )
-        state.put(body["kind"], body | {"metadata": scope | body["metadata"]})
-    return state
+        cache.put(body["kind"], body | {"metadata": scope | body["metadata"]})
+    return cache
 
 
-def scrape(state):
-    state.set_network(state.survey.builder(state.ledger.nodes.values(), time.time())())
-    lines = generate_latest(Metrics(state, lambda: True).scrape()).decode().splitlines()
+def scrape(cache):
+    cache.set_network(cache.network_cache.builder(cache.ledger.nodes.values(), time.time())())
+    lines = generate_latest(Metrics(cache, lambda: True).scrape()).decode().splitlines()
     pairs = (line.rsplit(" ", 1) for line in lines if line.startswith("edgeplace_"))
     return {series.removeprefix("edgeplace_"): float(value) for series, value in pairs}
 
 
 def gauges(*bodies):
-    return scrape(fill(State(Settings()), *bodies))
+    return scrape(fill(Cache(Settings(), traits()), *bodies))
 
 
 def with_status(body, **status):
@@ -142,9 +143,9 @@ def test_the_longest_wait_is_that_of_the_oldest():
         placed = {"type": "Placed", "status": "False", "lastTransitionTime": since}
         return with_status(session(name, "home"), conditions=[placed])
 
-    state = fill(State(Settings()), waiting("old", 4000), waiting("new", 5))
-    state.waiting = {Key("GameSession", "default", n): "Unschedulable" for n in ("old", "new")}
-    found = scrape(state)
+    cache = fill(Cache(Settings(), traits()), waiting("old", 4000), waiting("new", 5))
+    cache.waiting = {Key("GameSession", "default", n): "Unschedulable" for n in ("old", "new")}
+    found = scrape(cache)
     assert found['waiting_workloads{kind="GameSession",reason="Unschedulable"}'] == 2
     assert 4000 <= found['longest_wait_seconds{kind="GameSession"}'] < 5000
 
@@ -169,20 +170,20 @@ def test_qoe_is_a_share_of_each_fleets_own_best():
 
 
 def test_series_come_with_sites_not_with_sessions_and_go_again():
-    state = State(Settings())
-    empty = scrape(state)
+    cache = Cache(Settings(), traits())
+    empty = scrape(cache)
     nodes = [node(f"node-{n}", f"site-{n}") for n in range(100)]
-    fill(state, network(*((f"site-{n}", "hub", 1) for n in range(100))), *nodes)
-    with_sites = scrape(state)
+    fill(cache, network(*((f"site-{n}", "hub", 1) for n in range(100))), *nodes)
+    with_sites = scrape(cache)
     assert sum(series.startswith("site_rtt") for series in with_sites) == 50 * 50
-    fill(state, *(session(f"match-{n}", f"town-{n}") for n in range(1000)))
-    assert scrape(state).keys() == with_sites.keys()
-    for key in list(state.workloads):
-        state.drop(*key)
-    for name in list(state.ledger.nodes):
-        state.drop("Node", "", name)
-    state.drop("EdgeNetwork", "", "default")
-    assert scrape(state) == empty
+    fill(cache, *(session(f"match-{n}", f"town-{n}") for n in range(1000)))
+    assert scrape(cache).keys() == with_sites.keys()
+    for key in list(cache.workloads):
+        cache.drop(*key)
+    for name in list(cache.ledger.nodes):
+        cache.drop("Node", "", name)
+    cache.drop("EdgeNetwork", "", "default")
+    assert scrape(cache) == empty
 
 
 @pytest.mark.parametrize(

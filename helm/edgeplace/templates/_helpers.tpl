@@ -46,7 +46,7 @@ app.kubernetes.io/component: operator
 {{- end }}
 
 {{- define "edgeplace.workloads" -}}
-[gamesessions, renderers, vrfleets, vrusers, edgeservices, edgeapplications]
+{{ (.Files.Get "files/workloads.yaml" | fromYaml).resources | toJson }}
 {{- end }}
 
 {{- define "edgeplace.statuses" -}}

@@ -68,9 +68,7 @@ rules:
   - apiGroups: [""]
     resources: [pods/status]
     verbs: [patch]
-  - apiGroups: [""]
-    resources: [services]
-    verbs: [get, create, delete]
+  {{- (.Files.Get "files/workloads.yaml" | fromYaml).rules | toYaml | nindent 2 }}
   - apiGroups: [edgeplace.dev]
     resources: {{- include "edgeplace.statuses" . | trim | nindent 6 }}
     verbs: [patch]

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from edgeplace_operator.api import network, status, workloads
+from edgeplace_operator.api import columns, network, status, workloads
+from edgeplace_operator.api.columns import Column
 from edgeplace_operator.api.errors import (
     MOST_PROBLEMS,
     InvalidResource,
@@ -36,42 +37,77 @@ class Kind:
     namespaced: bool
     spec: type[Model]
     status: type[Model] | None
+    columns: tuple[Column, ...]
+    """What `kubectl get` shows."""
+    selectable: tuple[str, ...] = ()
+    """The fields that `--field-selector` takes."""
 
 
-def _network(name: str, short_name: str, spec: type[Model]) -> Kind:
-    return Kind(name, f"{name.lower()}s", (short_name,), False, spec, None)
+def _network(name: str, short_name: str, spec: type[Model], shown: tuple[Column, ...]) -> Kind:
+    return Kind(name, f"{name.lower()}s", (short_name,), False, spec, None, shown)
 
 
-def _workload(name: str, short_name: str, spec: type[Model], reported: type[Model]) -> Kind:
-    return Kind(name, f"{name.lower()}s", (short_name,), True, spec, reported)
+def workload_kind(
+    name: str,
+    short_name: str,
+    spec: type[Model],
+    reported: type[Model],
+    shown: tuple[Column, ...] = (),
+    selectable: tuple[str, ...] = (),
+) -> Kind:
+    """A namespaced kind with a status."""
+    shown += columns.CONDITIONS
+    return Kind(name, f"{name.lower()}s", (short_name,), True, spec, reported, shown, selectable)
 
+
+EDGE_NETWORK = _network("EdgeNetwork", "enet", network.EdgeNetworkSpec, columns.EDGE_NETWORK)
+LATENCY_REPORT = _network(
+    "LatencyReport", "lrep", network.LatencyReportSpec, columns.LATENCY_REPORT
+)
+GAME_SESSION = workload_kind(
+    "GameSession", "gsn", workloads.GameSessionSpec, status.GameSessionStatus, columns.GAME_SESSION
+)
+RENDERER = workload_kind(
+    "Renderer", "rdr", workloads.RendererSpec, status.RendererStatus, columns.RENDERER
+)
+VR_FLEET = workload_kind(
+    "VRFleet", "vrfl", workloads.VRFleetSpec, status.VRFleetStatus, columns.VR_FLEET
+)
+VR_USER = workload_kind(
+    "VRUser", "vru", workloads.VRUserSpec, status.VRUserStatus, columns.VR_USER, (".spec.fleet",)
+)
+EDGE_SERVICE = workload_kind(
+    "EdgeService", "esvc", workloads.EdgeServiceSpec, status.EdgeServiceStatus, columns.EDGE_SERVICE
+)
+EDGE_APPLICATION = workload_kind(
+    "EdgeApplication",
+    "eapp",
+    workloads.EdgeApplicationSpec,
+    status.EdgeApplicationStatus,
+    columns.EDGE_APPLICATION,
+)
 
 KINDS: dict[str, Kind] = {
     kind.name: kind
     for kind in (
-        _network("EdgeNetwork", "enet", network.EdgeNetworkSpec),
-        _network("LatencyReport", "lrep", network.LatencyReportSpec),
-        _workload("GameSession", "gsn", workloads.GameSessionSpec, status.GameSessionStatus),
-        _workload("Renderer", "rdr", workloads.RendererSpec, status.RendererStatus),
-        _workload("VRFleet", "vrfl", workloads.VRFleetSpec, status.VRFleetStatus),
-        _workload("VRUser", "vru", workloads.VRUserSpec, status.VRUserStatus),
-        _workload("EdgeService", "esvc", workloads.EdgeServiceSpec, status.EdgeServiceStatus),
-        _workload(
-            "EdgeApplication", "eapp", workloads.EdgeApplicationSpec, status.EdgeApplicationStatus
-        ),
+        EDGE_NETWORK,
+        LATENCY_REPORT,
+        GAME_SESSION,
+        RENDERER,
+        VR_FLEET,
+        VR_USER,
+        EDGE_SERVICE,
+        EDGE_APPLICATION,
     )
 }
-
-_BY_ANY_NAME = {
-    name: kind
-    for kind in KINDS.values()
-    for name in (kind.name.lower(), kind.plural, *kind.short_names)
-}
+NETWORK_KINDS = (EDGE_NETWORK.name, LATENCY_REPORT.name)
 
 
 def find_kind(text: str) -> Kind | None:
     """The kind as kubectl would find it: by name, plural or short name, with or without group."""
-    return _BY_ANY_NAME.get(text.lower().removesuffix(f".{GROUP}").removesuffix(f".{VERSION}"))
+    name = text.lower().removesuffix(f".{GROUP}").removesuffix(f".{VERSION}")
+    found = (k for k in KINDS.values() if name in (k.name.lower(), k.plural, *k.short_names))
+    return next(found, None)
 
 
 def parse_spec(body: Mapping[str, Any]) -> Any:

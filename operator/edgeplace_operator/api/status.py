@@ -24,7 +24,7 @@ def known_fields(model: type[Model], status: dict[str, Any]) -> dict[str, Any]:
 @cache
 def _shape(model: type[Model]) -> _Shape:
     return {
-        field.alias or name: next(map(_shape, models_in(field.annotation)), {})
+        field.alias or name: next((_shape(inner) for inner in models_in(field.annotation)), {})
         for name, field in model.model_fields.items()
     }
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from edgeplace_operator.cli import options
-from edgeplace_operator.planning.settings import Settings
+from edgeplace_operator.core.settings import Settings
 
 
 class Output(StrEnum):
@@ -40,5 +40,5 @@ def command(
 
         chosen = list(dict.fromkeys(map(options.parse_algorithm, algorithm or ())))
         inputs = read_inputs(paths, from_cluster, context, namespace)
-        results = comparisons.run(inputs, Settings({}, seed, time_limit), namespace, chosen)
+        results = comparisons.run_all(inputs, Settings({}, seed, time_limit), namespace, chosen)
         (comparisons.write_json if output is Output.JSON else comparisons.show)(results)

@@ -5,11 +5,13 @@ from typing import Annotated
 import typer
 
 from edgeplace_operator.cli import options
-from edgeplace_operator.planning.settings import PROBLEMS, Settings
+from edgeplace_operator.core.settings import Settings
 
 
 def _complete_kind(incomplete: str) -> list[str]:
-    kinds = (f"{kind.lower()}/" for kind in (*PROBLEMS, "VRUser", "Pod"))
+    from edgeplace_operator.api.kinds import KINDS
+
+    kinds = [*(f"{kind.name.lower()}/" for kind in KINDS.values() if kind.status), "pod/"]
     return [kind for kind in kinds if kind.startswith(incomplete)]
 
 

@@ -7,18 +7,21 @@ from edgeplace.network import Source
 from edgeplace_operator.api import names
 from edgeplace_operator.api.errors import closest, shown
 from edgeplace_operator.api.kinds import KINDS, find_kind
-from edgeplace_operator.cli import doubts
+from edgeplace_operator.cli import warnings
 from edgeplace_operator.cli.inputs import Inputs, settle
 from edgeplace_operator.cli.tables import STYLES, name_of
 from edgeplace_operator.cli.terminal import Cell, Style, Styled, Terminal, counted, listed, ms
-from edgeplace_operator.cluster.pods import Key
+from edgeplace_operator.core.pods import Key
+from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.files.text import InputError
-from edgeplace_operator.planning.explaining.choices import Choice, Leg, Route
-from edgeplace_operator.planning.explaining.kinds import explain
-from edgeplace_operator.planning.preview import opts_in
-from edgeplace_operator.planning.settings import Settings
-from edgeplace_operator.report.entries import Entry, given_entry, planned_entries
+from edgeplace_operator.report.entries import given_entry, planned_entries
+from edgeplace_operator.simulation.explain import explain
+from edgeplace_operator.simulation.preview import opts_in
+from edgeplace_operator.workloads.explain.choices import Choice, Leg, Route
+from edgeplace_operator.workloads.summary import Entry
 
+_SOURCES = {source.name.lower() for source in Source}
+"""A note that only names a latency's source says less than the tables below it."""
 _ONE_BY_ONE = 12
 """A rule that excludes more nodes than this gets one row for the rest."""
 
@@ -54,14 +57,14 @@ def find(inputs: Inputs, kind: str, name: str, namespace: str | None) -> Key:
 
 def show(inputs: Inputs, settings: Settings, key: Key) -> None:
     preview, terminal = inputs.preview(settings), Terminal(sys.stdout)
-    pod = preview.state.book.pods.get(key)
-    if pod and pod.role and pod.role.owner in preview.state.workloads:
-        terminal.line(f"{name_of(key)} belongs to {name_of(pod.role.owner)}.")
-        key = pod.role.owner
+    pod = preview.cache.pods.get(key)
+    if pod and pod.managed and pod.managed.owner in preview.cache.workloads:
+        terminal.line(f"{name_of(key)} belongs to {name_of(pod.managed.owner)}.")
+        key = pod.managed.owner
     elif pod and (pod.finished or not opts_in(preview.given[key])):
         why = "it has ended" if pod.finished else f"it has no annotation {names.CLIENTS}"
         raise InputError(f"{inputs.manifests[key].describe()}: is not placed by edgeplace: {why}")
-    inputs.warn(doubts.about_input(preview, inputs.manifests))
+    inputs.warn(warnings.about_input(preview, inputs.manifests))
     settle(preview)
     (entry,) = planned_entries(preview, [key])
     _headline(terminal, entry)
@@ -82,7 +85,7 @@ def show(inputs: Inputs, settings: Settings, key: Key) -> None:
 
 def _headline(terminal: Terminal, entry: Entry) -> None:
     where = f"on {listed(entry.nodes, 10)}" if entry.hosts else ""
-    note = "" if entry.key.kind == "GameSession" and entry.hosts else entry.note
+    note = "" if entry.note.lower() in _SOURCES else entry.note
     terminal.line(
         Styled(f"{name_of(entry.key)}:", Style.BOLD),
         Styled(entry.standing, STYLES.get(entry.standing, Style.YELLOW)),

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from edgeplace_operator.importing.options import DecimalMark, Options, Unit
+from edgeplace_operator.importer.options import DecimalMark, Options, Unit
 
 
-def _column(holds: str) -> Any:
-    return typer.Option(metavar="NAME", help=f"The column that holds {holds}.")
+def _column(nominations: str) -> Any:
+    return typer.Option(metavar="NAME", help=f"The column that holds {nominations}.")
 
 
 def command(
@@ -55,7 +55,7 @@ def command(
     ] = False,
 ) -> None:
     """Print a latency table, a site list or a GraphML topology as manifests."""
-    from edgeplace_operator.importing.importer import import_file
+    from edgeplace_operator.importer.importer import import_file
 
     options = Options(
         member=member,

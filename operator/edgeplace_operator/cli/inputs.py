@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from edgeplace import TooLargeError
-from edgeplace_operator.cli import doubts
+from edgeplace_operator.cli import warnings
 from edgeplace_operator.cli.progress import Progress
 from edgeplace_operator.cli.terminal import warn
-from edgeplace_operator.cluster.pods import Key
+from edgeplace_operator.core.pods import Key
+from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.files.manifests import Manifest, read_manifests
 from edgeplace_operator.files.text import InputError
-from edgeplace_operator.planning.preview import Preview, key_of
-from edgeplace_operator.planning.settings import Settings
+from edgeplace_operator.simulation.preview import Preview, key_of
 
 
 @dataclass
@@ -28,10 +28,10 @@ class Inputs:
         bodies = (manifest.body for manifest in self.manifests.values())
         return Preview(bodies, settings, self.now, live=self.namespace is not None)
 
-    def warn(self, warnings: Sequence[str]) -> None:
-        news = [warning for warning in dict.fromkeys(warnings) if warning not in self.warned]
+    def warn(self, messages: Sequence[str]) -> None:
+        news = [message for message in dict.fromkeys(messages) if message not in self.warned]
         self.warned.update(news)
-        warn(doubts.shortened(news))
+        warn(warnings.shortened(news))
 
 
 def read_inputs(
@@ -44,8 +44,8 @@ def read_inputs(
         )
     if context and not from_cluster:
         raise InputError("--context needs --from-cluster")
-    # `doubts` says the same, with the name of the file.
-    logging.getLogger("edgeplace_operator.planning.state").setLevel(logging.ERROR)
+    # `warnings` says the same, with the name of the file.
+    logging.getLogger("edgeplace_operator.cache.cache").setLevel(logging.ERROR)
     inputs = Inputs({}, None, time.time(), set())
     if paths and "-" in paths:  # A progress line would run into what is being typed.
         reading = read_manifests(paths)

@@ -5,16 +5,16 @@ from typing import Annotated
 
 import typer
 
+from edgeplace_operator.core.settings import PROBLEMS
 from edgeplace_operator.files.text import InputError
-from edgeplace_operator.planning.settings import PROBLEMS
 
 
 def complete_algorithm(incomplete: str) -> list[str]:
     problem, equals, _ = incomplete.partition("=")
-    if equals and problem in PROBLEMS.values():
+    if equals and problem in PROBLEMS:
         choices = [f"{problem}={name}" for name in algorithms_of(problem)]
     else:
-        choices = [f"{problem}=" for problem in PROBLEMS.values()]
+        choices = [f"{problem}=" for problem in PROBLEMS]
     return [choice for choice in choices if choice.startswith(incomplete)]
 
 
@@ -61,8 +61,8 @@ def algorithms_of(problem: str) -> tuple[str, ...]:
 
 def parse_algorithm(choice: str) -> tuple[str, str]:
     problem, equals, name = choice.partition("=")
-    if not equals or problem not in PROBLEMS.values():
-        problems = ", ".join(PROBLEMS.values())
+    if not equals or problem not in PROBLEMS:
+        problems = ", ".join(PROBLEMS)
         raise InputError(f"--algorithm {choice!r}: write PROBLEM=NAME, with one of {problems}")
     if name not in (known := algorithms_of(problem)):
         raise InputError(f"--algorithm {choice!r}: {problem} has {', '.join(known)}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from edgeplace_operator.cli import options
-from edgeplace_operator.planning.settings import Settings
+from edgeplace_operator.core.settings import Settings
 
 
 class Output(StrEnum):

@@ -6,16 +6,17 @@ from functools import cached_property
 from pathlib import Path
 
 from edgeplace_operator.api.errors import closest, shown
-from edgeplace_operator.cli import doubts, listing, tables
+from edgeplace_operator.cli import listing, tables, warnings
 from edgeplace_operator.cli.inputs import Inputs, settle
 from edgeplace_operator.cli.terminal import Terminal, listed
-from edgeplace_operator.cluster.pods import Key
-from edgeplace_operator.cluster.resources import Body
+from edgeplace_operator.core.pods import Key
+from edgeplace_operator.core.resources import Body
+from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.files.text import InputError, source_name
-from edgeplace_operator.planning.preview import Preview
-from edgeplace_operator.planning.settings import Settings
 from edgeplace_operator.report.changes import Change, changes_between
-from edgeplace_operator.report.entries import Entry, given_entry, planned_entries
+from edgeplace_operator.report.entries import given_entry, planned_entries
+from edgeplace_operator.simulation.preview import Preview
+from edgeplace_operator.workloads.summary import Entry
 
 _MOST_NAMED = 10
 
@@ -35,11 +36,11 @@ class Plan:
         self._settings = settings
         self._without = list(dict.fromkeys([*without_sites, *without_nodes]))
         self._preview = preview = inputs.preview(settings)
-        self._sites = {name: node.site for name, node in preview.state.ledger.nodes.items()}
+        self._sites = {name: node.site for name, node in preview.cache.ledger.nodes.items()}
         _require_known("node", without_nodes, self._sites)
         _require_known("site", without_sites, set(self._sites.values()))
-        self._keys = [key for key in preview.subjects() if namespace in (None, key.namespace)]
-        inputs.warn(doubts.about_input(preview, inputs.manifests))
+        self._keys = [key for key in preview.planned_keys() if namespace in (None, key.namespace)]
+        inputs.warn(warnings.about_input(preview, inputs.manifests))
         if not self._keys:
             where = f"namespace {namespace}" if namespace else "the input"
             inputs.warn([f"there is no workload in {where}"])
@@ -47,7 +48,7 @@ class Plan:
             [n for n, at in self._sites.items() if n in without_nodes or at in without_sites]
         )
         settle(preview)
-        inputs.warn(doubts.about_plan(preview, inputs.manifests))
+        inputs.warn(warnings.about_plan(preview, inputs.manifests))
 
     @cached_property
     def entries(self) -> list[Entry]:
@@ -94,7 +95,7 @@ class Plan:
         return changes_between(before, self.entries)
 
     def _list(self) -> Body:
-        given, workloads = self._preview.given, self._preview.state.workloads
+        given, workloads = self._preview.given, self._preview.cache.workloads
         keys = (key for key in self._keys if key in workloads)
         items = [given[key] | {"status": workloads[key].status} for key in keys]
         return {"apiVersion": "v1", "kind": "List", "items": items}

@@ -7,8 +7,8 @@ import typer
 
 from edgeplace_operator.cli.logs import Format, Level, LogFormat, LogLevel, set_up_logging
 from edgeplace_operator.cli.options import Algorithms, MinGain, Seed, TimeLimit, parse_algorithms
+from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.files.text import InputError
-from edgeplace_operator.planning.settings import Settings
 
 
 def _seconds(about: str, least: float = 0) -> object:
@@ -65,8 +65,8 @@ def command(
     log_format: LogFormat = Format.TEXT,
 ) -> None:
     """Run the operator, with KUBECONFIG or the pod's service account."""
-    from edgeplace_operator.control.hosting import run_operator
-    from edgeplace_operator.control.options import Election, Options
+    from edgeplace_operator.controller.main import run_operator
+    from edgeplace_operator.controller.options import Election, Options
     from edgeplace_operator.extender.server import Listener
     from edgeplace_operator.kube.credentials import NoClusterError, load_credentials
     from edgeplace_operator.metrics.server import Address

@@ -4,9 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from edgeplace_operator.cli.terminal import Cell, Style, Styled, Terminal, counted, listed, ms
-from edgeplace_operator.cluster.pods import Key
+from edgeplace_operator.core.pods import Key
 from edgeplace_operator.report.changes import Change
-from edgeplace_operator.report.entries import KIND_ORDER, Client, Entry, Standing, figures
+from edgeplace_operator.report.entries import kind_order
+from edgeplace_operator.workloads.summary import Client, Entry, Standing, figures
 
 STYLES = {
     Standing.PLACED: Style.GREEN,
@@ -26,7 +27,7 @@ def name_of(key: Key) -> str:
 
 
 def show_plan(terminal: Terminal, entries: Sequence[Entry], sites: Mapping[str, str]) -> None:
-    ordered = sorted(entries, key=lambda entry: KIND_ORDER.index(entry.key.kind))
+    ordered = sorted(entries, key=lambda entry: kind_order(entry.key))
     several = _has_namespaces(entries)
     rows = (
         [entry.key.namespace * several, *row] for entry in ordered for row in _rows(entry, sites)
@@ -49,12 +50,12 @@ def show_changes(terminal: Terminal, title: str, changes: Sequence[Change]) -> N
     header = ("NAMESPACE", "WORKLOAD", "CHANGE", "FROM", "TO", ">CLIENTS", ">MEAN MS", ">MAX MS")
     terminal.table(header, ([c.after.key.namespace * several, *_change_row(c)] for c in changes))
     # A fleet's users have entries of their own, and an application has one user.
-    harmed = [c for c in changes if c.dropped and c.after.key.kind != "VRFleet"]
+    harmed = [c for c in changes if c.dropped and not c.after.of_users]
     people = 0
     if harmed:
         terminal.heading("Would go unserved")
     for _, entry, _, dropped in harmed:
-        dropped = {"its user": 1} if entry.key.kind == "EdgeApplication" else dropped
+        dropped = {"its user": 1} if entry.one_user else dropped
         people += sum(dropped.values())
         who = [name if count == 1 else f"{count} of {name}" for name, count in dropped.items()]
         terminal.line(f"{_full_name(entry.key, several)}:", listed(who, _MOST_DROPPED), indent=2)
@@ -72,7 +73,7 @@ def _rows(entry: Entry, sites: Mapping[str, str]) -> Iterator[list[Cell]]:
     standing = Styled(entry.standing, STYLES.get(entry.standing, Style.YELLOW))
     by_host: dict[tuple[str | None, str], list[Client]] = defaultdict(list)
     for client in entry.clients:
-        whole = entry.key.kind == "EdgeApplication" and client.node
+        whole = entry.one_user and client.node
         by_host[client.node, client.name if whole else ""].append(client)
     hosts: list[tuple[str | None, str]] = [*entry.hosts]
     hosts += [(None, "")] if not hosts or (None, "") in by_host else []
@@ -85,7 +86,7 @@ def _rows(entry: Entry, sites: Mapping[str, str]) -> Iterator[list[Cell]]:
             standing._replace(style=Style.DIM) if row else standing,
             node or "-",
             sites.get(node or "", "-"),
-            f"{min(total, 1) if entry.key.kind == 'EdgeApplication' else total}",
+            f"{min(total, 1) if entry.one_user else total}",
             ms(mean),
             ms(worst),
             f"{max(bounds):g}" if bounds and len(bounds) == len(clients) else "-",
@@ -101,7 +102,7 @@ def _change_row(change: Change) -> list[Cell]:
     left = dict.fromkeys(host.node for host in before.hosts if host not in after.hosts)
     come = dict.fromkeys(host.node for host in after.hosts if host not in before.hosts)
     served = (old.served, new.served)
-    if after.key.kind == "EdgeApplication":
+    if after.one_user:
         served = (int(old.served == old.total), int(new.served == new.total))
     return [
         name_of(after.key),

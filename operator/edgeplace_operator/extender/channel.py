@@ -7,8 +7,8 @@ import socket
 from typing import NamedTuple, Self
 
 from edgeplace.network import Network, Topology
-from edgeplace_operator.cluster.nodes import Node
-from edgeplace_operator.planning.geography import Geography
+from edgeplace_operator.cache.latency import LatencyMap
+from edgeplace_operator.core.nodes import Node
 
 _LENGTH_BYTES = 8
 
@@ -20,13 +20,13 @@ class Map(NamedTuple):
     nodes: list[Node]
 
     @classmethod
-    def of(cls, geography: Geography) -> Self:
-        network = copy.copy(geography.network)
+    def of(cls, latency_map: LatencyMap) -> Self:
+        network = copy.copy(latency_map.network)
         network.topology = Topology()  # Only bandwidth needs the paths, and they are large.
-        return cls(network, geography.table.nodes)
+        return cls(network, latency_map.table.nodes)
 
 
-class Tally(NamedTuple):
+class Statistics(NamedTuple):
     """From the extender: what it has done since the last one."""
 
     ready: bool
@@ -43,7 +43,7 @@ class Channel:
     async def open(cls, end: socket.socket) -> Self:
         return cls(*await asyncio.open_connection(sock=end))
 
-    async def send(self, message: Map | Tally | OSError) -> None:
+    async def send(self, message: Map | Statistics | OSError) -> None:
         """Raises ConnectionError once the other process is gone."""
         data = pickle.dumps(message)
         if self._writer.is_closing():

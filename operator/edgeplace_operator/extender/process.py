@@ -14,14 +14,14 @@ from contextlib import contextmanager, suppress
 
 import uvloop
 
-from edgeplace_operator.cluster.capacity import NodeTable
-from edgeplace_operator.extender.channel import Channel, Map, Tally
+from edgeplace_operator.cache.latency import LatencyMap
+from edgeplace_operator.core.capacity import NodeTable
+from edgeplace_operator.extender.channel import Channel, Map, Statistics
 from edgeplace_operator.extender.ranking import Rankings
 from edgeplace_operator.extender.routes import Routes
 from edgeplace_operator.extender.server import Listener
 from edgeplace_operator.kube.client import Client
 from edgeplace_operator.kube.credentials import Credentials
-from edgeplace_operator.planning.geography import Geography
 
 _BETWEEN_TALLIES = 0.1
 _PARTING_SECONDS = 3.0
@@ -64,8 +64,8 @@ class _Process:
             async with self._client, listener.serving(self._routes):
                 reporting = asyncio.create_task(self._report(channel))
                 while isinstance(update := await channel.receive(), Map):
-                    geography = Geography(update.network, NodeTable(update.nodes))
-                    self._routes.rankings = Rankings(geography)
+                    latency_map = LatencyMap(update.network, NodeTable(update.nodes))
+                    self._routes.rankings = Rankings(latency_map)
                     self._has_news.set()
                 reporting.cancel()
         except OSError as error:  # Such as a port that is in use.
@@ -79,7 +79,9 @@ class _Process:
         with suppress(ConnectionError):
             while await self._has_news.wait():
                 self._has_news.clear()
-                tally = Tally(self._routes.rankings is not None, self._answers, self._api_requests)
+                statistics = Statistics(
+                    self._routes.rankings is not None, self._answers, self._api_requests
+                )
                 self._answers, self._api_requests = [], []
-                await channel.send(tally)
+                await channel.send(statistics)
                 await asyncio.sleep(_BETWEEN_TALLIES)

@@ -7,7 +7,7 @@ import orjson
 
 from edgeplace_operator.api import names
 from edgeplace_operator.api.model import DNS_SUBDOMAIN
-from edgeplace_operator.cluster.resources import Body
+from edgeplace_operator.core.resources import Body
 
 _is_name = re.compile(DNS_SUBDOMAIN).fullmatch
 _LONGEST_NAME = 253
@@ -22,7 +22,7 @@ class BadRequest(ValueError):
     """A request that no scheduler would send."""
 
 
-class Wish(NamedTuple):
+class PodAnnotations(NamedTuple):
     """A pod's annotations, as it wrote them."""
 
     clients: str | None
@@ -40,7 +40,7 @@ class Wish(NamedTuple):
 class Offer(NamedTuple):
     """A pod and the nodes that have passed kube-scheduler's own filters."""
 
-    wish: Wish | None
+    annotations: PodAnnotations | None
     nodes: list[str]
     whole: list[Body] | None
     """The same nodes in full, from a scheduler that is not `nodeCacheCapable`."""
@@ -48,31 +48,31 @@ class Offer(NamedTuple):
     @classmethod
     def parse(cls, data: bytes) -> Self:
         request = _document(data)
-        wish = Wish.of(_required(request, "Pod", dict))
+        annotations = PodAnnotations.of(_required(request, "Pod", dict))
         if (nodes := _field(request, "NodeNames", list)) is not None:
             if not set(map(type, nodes)) <= {str}:
                 raise BadRequest("NodeNames must be a list of strings")
-            return cls(wish, nodes, None)
+            return cls(annotations, nodes, None)
         if (listing := _field(request, "Nodes", dict)) is None:
             raise BadRequest("give NodeNames or Nodes")
         whole = _field(listing, "items", list) or []
-        return cls(wish, [_metadata(node, "name") for node in whole], whole)
+        return cls(annotations, [_metadata(node, "name") for node in whole], whole)
 
 
 class Preemption(NamedTuple):
     """A pod and, for each node that could take it, the pods that would have to go."""
 
-    wish: Wish | None
+    annotations: PodAnnotations | None
     victims: dict[str, Body]
 
     @classmethod
     def parse(cls, data: bytes) -> Self:
         request = _document(data)
-        wish = Wish.of(_required(request, "Pod", dict))
+        annotations = PodAnnotations.of(_required(request, "Pod", dict))
         if (victims := _field(request, "NodeNameToMetaVictims", dict)) is not None:
-            return cls(wish, victims)
+            return cls(annotations, victims)
         whole = _required(request, "NodeNameToVictims", dict)
-        return cls(wish, {node: _by_uid(victims) for node, victims in whole.items()})
+        return cls(annotations, {node: _by_uid(victims) for node, victims in whole.items()})
 
 
 class Assignment(NamedTuple):

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from edgeplace_operator.api.errors import InvalidResource, printable
-from edgeplace_operator.extender.protocol import Wish
-from edgeplace_operator.planning.geography import Geography, lenient
-from edgeplace_operator.planning.ordinary import annotated_clients
-from edgeplace_operator.planning.screening import Clients, first_bars, latency_bars
+from edgeplace_operator.cache.latency import LatencyMap, latency_limit
+from edgeplace_operator.extender.protocol import PodAnnotations
+from edgeplace_operator.scheduler.filters import Clients, first_rejections, latency_rejections
+from edgeplace_operator.workloads.pods.reconciler import annotated_clients
 
 # kube-scheduler counts the nodes that share a reason, as in "19 node(s) over 40 ms".
 _UNKNOWN = "node(s) not yet known to edgeplace"
@@ -31,29 +31,31 @@ class Ranking(NamedTuple):
 class Rankings:
     """The rankings in one geography. The pods of a controller share theirs."""
 
-    def __init__(self, geography: Geography) -> None:
-        self.serial = geography.serial
-        self.nodes = geography.table.index.keys()
-        self.of = lru_cache(maxsize=64)(partial(_rank, geography))
+    def __init__(self, latency_map: LatencyMap) -> None:
+        self.serial = latency_map.serial
+        self.nodes = latency_map.table.index.keys()
+        self.of = lru_cache(maxsize=64)(partial(_rank, latency_map))
 
 
-def _rank(geography: Geography, wish: Wish) -> Ranking:
+def _rank(latency_map: LatencyMap, annotations: PodAnnotations) -> Ranking:
     try:
-        clients, weights = annotated_clients(*wish)
+        clients, weights = annotated_clients(*annotations)
     except InvalidResource as error:
         # As the reply's Error, it would make kube-scheduler skip an ignorable extender.
         cause = printable(str(error), _LONGEST_CAUSE)
         return Ranking({}, dict, f"node(s) ruled out by the malformed annotation {cause}")
-    rtt = clients.reach(geography).rtt
-    allowed = rtt.max(axis=0, initial=0) <= lenient(clients.bound)
+    rtt = clients.reach(latency_map).rtt
+    allowed = rtt.max(axis=0, initial=0) <= latency_limit(clients.bound)
     means = (weights[:, None] * rtt[:, allowed]).sum(axis=0) / (weights.sum() or 1)
-    near = compress(geography.table.index, allowed.tolist())
+    near = compress(latency_map.table.index, allowed.tolist())
     delays = dict(zip(near, np.round(means, _EQUAL_DECIMALS).tolist(), strict=True))
-    return Ranking(delays, cache(partial(_reasons, geography, clients)))
+    return Ranking(delays, cache(partial(_reasons, latency_map, clients)))
 
 
-def _reasons(geography: Geography, clients: Clients) -> dict[str, str]:
-    nodes, reasons = geography.table.index, {}
-    for words, barred in first_bars(latency_bars(geography, clients), len(nodes)).items():
+def _reasons(latency_map: LatencyMap, clients: Clients) -> dict[str, str]:
+    nodes, reasons = latency_map.table.index, {}
+    for words, barred in first_rejections(
+        latency_rejections(latency_map, clients), len(nodes)
+    ).items():
         reasons.update(dict.fromkeys(compress(nodes, barred.tolist()), f"node(s) {words}"))
     return reasons

@@ -11,7 +11,13 @@ from aiohttp import web
 
 from edgeplace_operator.extender import verbs
 from edgeplace_operator.extender.binding import bind
-from edgeplace_operator.extender.protocol import Assignment, BadRequest, Offer, Preemption, Wish
+from edgeplace_operator.extender.protocol import (
+    Assignment,
+    BadRequest,
+    Offer,
+    PodAnnotations,
+    Preemption,
+)
 from edgeplace_operator.extender.ranking import Ranking, Rankings
 from edgeplace_operator.kube.client import Client
 
@@ -65,11 +71,11 @@ class Routes:
 
     async def _judge(self, verb: Callable[[Offer, Ranking | None], object], data: bytes) -> object:
         offer = Offer.parse(data)
-        return verb(offer, self._ranking(offer.wish))
+        return verb(offer, self._ranking(offer.annotations))
 
     async def _preempt(self, data: bytes) -> object:
         preemption = Preemption.parse(data)
-        return verbs.preempt(preemption, self._ranking(preemption.wish))
+        return verbs.preempt(preemption, self._ranking(preemption.annotations))
 
     async def _bind(self, data: bytes) -> object:
         assignment = Assignment.parse(data)
@@ -77,8 +83,8 @@ class Routes:
             return {"Error": f"edgeplace knows no node {assignment.node}"}
         return {"Error": await bind(self._client, assignment)}
 
-    def _ranking(self, wish: Wish | None) -> Ranking | None:
-        return None if wish is None else self._ready().of(wish)
+    def _ranking(self, annotations: PodAnnotations | None) -> Ranking | None:
+        return None if annotations is None else self._ready().of(annotations)
 
     def _ready(self) -> Rankings:
         if self.rankings is None:

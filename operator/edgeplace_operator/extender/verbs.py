@@ -1,6 +1,6 @@
 """The replies that need only memory. Without a ranking, the pod has not opted in."""
 
-from edgeplace_operator.cluster.resources import Body
+from edgeplace_operator.core.resources import Body
 from edgeplace_operator.extender.protocol import Offer, Preemption
 from edgeplace_operator.extender.ranking import Ranking
 

@@ -3,77 +3,101 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import product
 from typing import NamedTuple
 
 from prometheus_client import Metric
 from prometheus_client.core import GaugeMetricFamily
 
-from edgeplace_operator.cluster.pods import Key, Pod
-from edgeplace_operator.cluster.resources import Body
+from edgeplace_operator.cache.cache import Cache
+from edgeplace_operator.cache.snapshot import Solve
+from edgeplace_operator.core.actions import Create, Outcome
+from edgeplace_operator.core.pods import Key, Pod
+from edgeplace_operator.core.resources import Body
+from edgeplace_operator.core.settings import PROBLEMS
 from edgeplace_operator.metrics import instruments
-from edgeplace_operator.metrics.census import KINDS, Census
 from edgeplace_operator.metrics.sites import site_gauges
+from edgeplace_operator.metrics.snapshot import (
+    Guard,
+    MetricsSnapshot,
+    placed_kinds,
+    replicated_kinds,
+)
 from edgeplace_operator.metrics.workloads import workload_gauges
-from edgeplace_operator.planning.actions import Create, Outcome
-from edgeplace_operator.planning.cycle import Batch
-from edgeplace_operator.planning.settings import LASTING, PROBLEMS
-from edgeplace_operator.planning.snapshot import Solve
-from edgeplace_operator.planning.state import State
+from edgeplace_operator.scheduler.cycle import Cycle
+from edgeplace_operator.workloads.registry import REGISTRY
 
 _OUTCOMES = ("bound", "handed_over", "pod_refused", "bind_error", "given_up", "timed_out")
 _MOVE_REASONS = ("Mend", "Drain", "Template", "MakeRoom", "Gain")
-_REQUESTS = ("GameSession", "Pod")
-"""The kinds whose creation asks for one pod."""
 _PRECISE_FOR = 10.0
 
 
 class Metrics:
-    def __init__(self, state: State, leads: Callable[[], bool]) -> None:
-        self._state = state
+    """The operator's Prometheus metrics."""
+
+    def __init__(self, cache: Cache, leads: Callable[[], bool]) -> None:
+        self._cache = cache
         self._leads = leads
+        self._failures: list[tuple[Key, Exception]] = []
         self._arrivals = _Arrivals()
+        self._single_pod_kinds = {"Pod", *(name for name, k in REGISTRY.items() if k.single_pod)}
         # Prometheus misses the first step of a counter that it has not seen at 0.
-        for labels in product(KINDS, _OUTCOMES):
+        for labels in product(placed_kinds(), _OUTCOMES):
             instruments.PLACEMENTS.labels(*labels)
-        for labels in product(LASTING, _MOVE_REASONS):
+        for labels in product(replicated_kinds(), _MOVE_REASONS):
             instruments.MOVES.labels(*labels)
-        for kind in _REQUESTS:
+        for kind in self._single_pod_kinds:
             instruments.PLACEMENT_DURATION.labels(kind)
-        for problem in PROBLEMS.values():
+        for problem in PROBLEMS:
             instruments.SOLVE_DURATION.labels(problem)
 
     def scrape(self) -> "_Scrape":
-        """Call it on the state's thread. Any thread may then collect."""
-        return _Scrape(Census.of(self._state, time.time()) if self._leads() else None)
+        """Call it on the cache's thread. Any thread may then collect."""
+        while self._failures:
+            self._cache.fail(*self._failures.pop(), time.time())
+        snapshot = MetricsSnapshot.of(self._cache, time.time()) if self._leads() else None
+        return _Scrape(snapshot, self._guard)
+
+    @contextmanager
+    def _guard(self, key: Key) -> Iterator[None]:
+        """Keeps an error from a collecting thread for the next scrape to pass to the cache."""
+        try:
+            yield
+        except Exception as error:
+            self._failures.append((key, error))
 
     def request(self, method: str, status: int) -> None:
         instruments.API_REQUESTS.labels(method, status).inc()
 
     def noticed(self, kind: str, body: Body) -> None:
-        if kind in _REQUESTS:
+        if kind in self._single_pod_kinds:
             self._arrivals.note(body["metadata"]["uid"])
 
-    def planned(self, batch: Batch, outcomes: Iterable[Outcome]) -> None:
+    def planned(self, cycle: Cycle, outcomes: Iterable[Outcome]) -> None:
         """The outcomes hold only the statuses that are news."""
-        for solve in batch.snapshot.solves:
+        for solve in cycle.snapshot.solves:
             instruments.SOLVE_DURATION.labels(solve.name).observe(solve.seconds)
             if (gap := _gap(solve)) is not None:
                 instruments.SOLVE_GAP.labels(solve.name).observe(gap)
-        before = {subject.key: subject.workload for subject in batch.subjects}
+        before = {request.key: request.workload for request in cycle.requests}
         for outcome in outcomes:
             key = outcome.key
             _count_plan(outcome)
-            if key.kind == "GameSession" and key in outcome.statuses and (session := before[key]):
+            if (
+                key in outcome.statuses
+                and (session := before[key])
+                and session.traits.runs_to_completion
+            ):
                 try:
-                    _count_change(session.status, outcome.statuses[key])
+                    _count_change(key.kind, session.status, outcome.statuses[key])
                 except Exception as error:
-                    self._state.fail(key, error, batch.snapshot.now)
+                    self._cache.fail(key, error, cycle.snapshot.now)
 
     def bound(self, key: Key, pod: Pod) -> None:
         _count(key.kind, "bound")
-        request = self._state.workloads.get(key) if pod.role else pod
-        if key.kind in _REQUESTS and request and request.created:
+        request = self._cache.workloads.get(key) if pod.managed else pod
+        if key.kind in self._single_pod_kinds and request and request.created:
             waited = time.time() - self._arrivals.time_of(request.uid, request.created)
             instruments.PLACEMENT_DURATION.labels(key.kind).observe(max(waited, 0))
 
@@ -85,15 +109,16 @@ class Metrics:
 
 
 class _Scrape(NamedTuple):
-    census: Census | None
+    snapshot: MetricsSnapshot | None
     """None on a standby, or a sum over the replicas would count the cluster twice."""
+    guard: Guard
 
     def collect(self) -> Iterator[Metric]:
         yield from instruments.REGISTRY.collect()
-        yield GaugeMetricFamily("edgeplace_leader", "1 while it leads.", self.census is not None)
-        if self.census:
-            yield from workload_gauges(self.census)
-            yield from site_gauges(self.census)
+        yield GaugeMetricFamily("edgeplace_leader", "1 while it leads.", self.snapshot is not None)
+        if self.snapshot:
+            yield from workload_gauges(self.snapshot, self.guard)
+            yield from site_gauges(self.snapshot)
 
 
 class _Arrivals:
@@ -124,7 +149,7 @@ def _count_plan(outcome: Outcome) -> None:
     if outcome.moved:
         instruments.MOVES.labels(kind, outcome.moved).inc()
     for action in outcome.actions:
-        if isinstance(action, Create) and action.start.handed_over:
+        if isinstance(action, Create) and action.start.delegated:
             _count(kind, "handed_over")
     for event in outcome.events:
         # An Event with `once` speaks of the workload's end, not of one more pod.
@@ -132,9 +157,9 @@ def _count_plan(outcome: Outcome) -> None:
             _count(kind, "given_up")
 
 
-def _count_change(before: Body, after: Body) -> None:
+def _count_change(kind: str, before: Body, after: Body) -> None:
     if after.get("phase") == "Rejected" != before.get("phase"):
-        _count("GameSession", "timed_out")
+        _count(kind, "timed_out")
     if "players" not in before:
         for player in after.get("players") or ():
             if "latencyMs" in player:

@@ -7,39 +7,41 @@ import numpy as np
 from prometheus_client import Metric
 
 from edgeplace.network import Network, Source
-from edgeplace_operator.metrics.census import Census, gauge, gauge_by
+from edgeplace_operator.metrics.snapshot import MetricsSnapshot, gauge, gauge_by
 
 _MOST_SITES_IN_PAIRS = 50
 """Pairs grow with the square of the sites."""
 _RESOURCES = {"cpu": ("cpu_cores", 1000), "memory": ("memory_bytes", 1)}
 
 
-def site_gauges(census: Census) -> Iterator[Metric]:
-    nodes = Counter({node.site: 0 for node in census.capacity.table.nodes})
-    nodes.update(node.site for node in census.capacity.table.nodes if node.ready)
+def site_gauges(snapshot: MetricsSnapshot) -> Iterator[Metric]:
+    nodes = Counter({node.site: 0 for node in snapshot.capacity.table.nodes})
+    nodes.update(node.site for node in snapshot.capacity.table.nodes if node.ready)
     yield gauge("site_nodes", "Ready nodes.", "site", nodes)
-    yield from _use(census, list(nodes))
-    stale = sum(at is not None and at < census.now for at in census.report_expiries)
-    reports = {"fresh": len(census.report_expiries) - stale, "stale": stale}
+    yield from _use(snapshot, list(nodes))
+    stale = sum(at is not None and at < snapshot.now for at in snapshot.report_expiries)
+    reports = {"fresh": len(snapshot.report_expiries) - stale, "stale": stale}
     yield gauge("latency_reports", "LatencyReports.", "state", reports)
-    if census.geography:
-        yield _places(census.geography.network, list(nodes))
-        yield from _pairs(census.geography.network, nodes)
+    if snapshot.latency_map:
+        yield _places(snapshot.latency_map.network, list(nodes))
+        yield from _pairs(snapshot.latency_map.network, nodes)
 
 
-def _use(census: Census, sites: list[str]) -> Iterator[Metric]:
-    table = census.capacity.table
+def _use(snapshot: MetricsSnapshot, sites: list[str]) -> Iterator[Metric]:
+    table = snapshot.capacity.table
     for resource, (name, per_unit) in _RESOURCES.items():
         offered, taken = dict.fromkeys(sites, 0.0), dict.fromkeys(sites, 0.0)
-        for node, free in zip(table.nodes, census.capacity.column(resource).tolist(), strict=True):
+        for node, free in zip(
+            table.nodes, snapshot.capacity.column(resource).tolist(), strict=True
+        ):
             if node.ready:
                 offered[node.site] += node.allocatable.get(resource, 0) / per_unit
                 taken[node.site] += (node.allocatable.get(resource, 0) - free) / per_unit
         yield gauge(f"site_allocatable_{name}", "What ready nodes offer.", "site", offered)
         yield gauge(f"site_requested_{name}", "What all pods on them request.", "site", taken)
     pods = dict.fromkeys(sites, 0)
-    for pod in census.pods.values():
-        if (pod.role or pod.ours_to_bind) and not pod.finished and (host := table.get(pod.node)):
+    for pod in snapshot.pods.values():
+        if (pod.managed or pod.ours_to_bind) and not pod.finished and (host := table.get(pod.node)):
             pods[host.site] += 1
     yield gauge("site_pods", "Pods that edgeplace placed, and that have not ended.", "site", pods)
 

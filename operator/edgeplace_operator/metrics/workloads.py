@@ -1,86 +1,89 @@
 """Gauges of the workloads, summed by kind."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from prometheus_client import Metric
 
-from edgeplace_operator.cluster.pods import Key
-from edgeplace_operator.cluster.times import parse_time
+from edgeplace_operator.core.pods import Key
+from edgeplace_operator.core.times import parse_time
+from edgeplace_operator.core.workloads import Workload
 from edgeplace_operator.metrics.bounds import over_their_bound
-from edgeplace_operator.metrics.census import KINDS, Census, gauge, gauge_by
-from edgeplace_operator.planning import statuses
-from edgeplace_operator.planning.sessions import ENDED
-from edgeplace_operator.planning.settings import LASTING, PROBLEMS
-from edgeplace_operator.planning.workloads import Workload
+from edgeplace_operator.metrics.snapshot import (
+    Guard,
+    MetricsSnapshot,
+    gauge,
+    gauge_by,
+    placed_kinds,
+    replicated_kinds,
+)
+from edgeplace_operator.scheduler import statuses
+from edgeplace_operator.workloads.kind import Gauge
+from edgeplace_operator.workloads.registry import REGISTRY
 
 _Kinds = dict[str, list[Workload]]
 
 
-def workload_gauges(census: Census) -> Iterator[Metric]:
+def workload_gauges(snapshot: MetricsSnapshot, guard: Guard) -> Iterator[Metric]:
     kinds: _Kinds = defaultdict(list)
-    for key, workload in census.workloads.items():
+    for key, workload in snapshot.workloads.items():
         kinds[key.kind].append(workload)
-    phases = _phases(kinds["GameSession"], "Placed", "Running", *ENDED)
-    yield gauge("game_sessions", "GameSessions.", "phase", phases)
-    yield from _waiting(census)
+    yield from _of_kinds(kinds, snapshot.workloads, guard)
+    yield from _waiting(snapshot)
     yield from _replicas(kinds)
-    yield from _vr(kinds)
-    if census.geography:
-        over = Counter(key.kind for key in over_their_bound(census.workloads, census.geography))
+    if snapshot.latency_map:
+        keys = over_their_bound(snapshot.workloads, snapshot.latency_map, guard)
+        over = Counter(key.kind for key in keys)
         about = "Placed workloads with a client beyond its latency bound."
-        yield gauge("over_bound_workloads", about, "kind", {kind: over[kind] for kind in PROBLEMS})
+        counts = {name: over[name] for name, kind in REGISTRY.items() if kind.problem}
+        yield gauge("over_bound_workloads", about, "kind", counts)
 
 
-def _phases(workloads: Iterable[Workload], *phases: str) -> dict[str, int]:
-    counts = Counter(workload.status.get("phase", "Pending") for workload in workloads)
-    return {phase: counts[phase] for phase in ("Pending", *phases)}
+def _of_kinds(kinds: _Kinds, workloads: dict[Key, Workload], guard: Guard) -> Iterator[Metric]:
+    """The gauges that each kind defines. A workload that makes them raise is left out."""
+    merged: dict[str, Gauge] = {}
+    for name, kind in REGISTRY.items():
+        try:
+            gauges = list(kind.gauges(kinds[name], workloads))
+        except Exception:
+            countable = []
+            for workload in kinds[name]:
+                with guard(workload.key):
+                    list(kind.gauges([workload], workloads))
+                    countable.append(workload)
+            gauges = list(kind.gauges(countable, workloads))
+        for own in gauges:
+            others = merged[own.name].values if own.name in merged else {}
+            merged[own.name] = own._replace(values={**others, **own.values})
+    for name, about, labels, values in merged.values():
+        yield gauge_by(name, about, list(labels), values.items())
 
 
-def _waiting(census: Census) -> Iterator[Metric]:
-    counts = Counter({(kind, statuses.UNSCHEDULABLE): 0 for kind in KINDS})
-    longest = dict.fromkeys(KINDS, 0.0)
-    for key, reason in census.waiting.items():
+def _waiting(snapshot: MetricsSnapshot) -> Iterator[Metric]:
+    counts = Counter({(kind, statuses.UNSCHEDULABLE): 0 for kind in placed_kinds()})
+    longest = dict.fromkeys(placed_kinds(), 0.0)
+    for key, reason in snapshot.waiting.items():
         counts[key.kind, reason] += 1
-        waited = census.now - (_waiting_since(census, key) or census.now)
+        waited = snapshot.now - (_waiting_since(snapshot, key) or snapshot.now)
         longest[key.kind] = max(longest[key.kind], waited)
     about = "Workloads that are not placed, or only in part."
     yield gauge_by("waiting_workloads", about, ["kind", "reason"], counts.items())
     yield gauge("longest_wait_seconds", "The longest wait among them.", "kind", longest)
 
 
-def _waiting_since(census: Census, key: Key) -> float | None:
-    if workload := census.workloads.get(key):
+def _waiting_since(snapshot: MetricsSnapshot, key: Key) -> float | None:
+    if workload := snapshot.workloads.get(key):
         return parse_time(statuses.condition(workload.status, "Placed").get("lastTransitionTime"))
-    return census.pods[key].created if key in census.pods else None
+    return snapshot.pods[key].created if key in snapshot.pods else None
 
 
 def _replicas(kinds: _Kinds) -> Iterator[Metric]:
-    replicas = {(kind, state): 0 for kind in LASTING for state in ("ready", "unready")}
-    moves = dict.fromkeys(LASTING, 0)
-    for kind in LASTING:
+    replicas = {(kind, state): 0 for kind in replicated_kinds() for state in ("ready", "unready")}
+    moves = dict.fromkeys(replicated_kinds(), 0)
+    for kind in replicated_kinds():
         for workload in kinds[kind]:
             moves[kind] += len(workload.status.get("moves") or ())
             for entry in statuses.entries(workload.status):
                 replicas[kind, "ready" if entry.get("ready") else "unready"] += 1
     yield gauge_by("replicas", "Pods of long-lived workloads.", ["kind", "state"], replicas.items())
     yield gauge("moves_in_progress", "Moves that have not ended.", "kind", moves)
-    groups = (group for w in kinds["EdgeService"] for group in w.status.get("unserved") or ())
-    unserved = {
-        "Renderer": sum(len(w.status.get("unserved") or ()) for w in kinds["Renderer"]),
-        "EdgeService": sum(group.get("count", 0) for group in groups),
-    }
-    yield gauge("unserved_clients", "Demand points and users with no replica.", "kind", unserved)
-
-
-def _vr(kinds: _Kinds) -> Iterator[Metric]:
-    yield gauge("vr_users", "VRUsers.", "phase", _phases(kinds["VRUser"], "Edge", "Cloud"))
-    # Each fleet has a scale of its own, so scores are added as shares of its best.
-    best = {fleet.key: fleet.spec.qoe.max for fleet in kinds["VRFleet"] if fleet.spec}
-    shares = [
-        user.status.get("qoe", 0) / best[fleet]
-        for user in kinds["VRUser"]
-        if (fleet := user.fleet) and fleet in best
-    ]
-    mean = [((), sum(shares) / len(shares))] if shares else []
-    yield gauge_by("vr_qoe_ratio", "Mean QoE of all VR users, as a share of the best.", [], mean)

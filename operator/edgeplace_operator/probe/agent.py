@@ -6,7 +6,7 @@ import random
 import time
 from collections.abc import Awaitable, Callable, Iterator
 
-from edgeplace_operator.cluster.nodes import parse_node
+from edgeplace_operator.core.nodes import parse_node
 from edgeplace_operator.kube.client import ApiError, Client
 from edgeplace_operator.kube.paths import NODES
 from edgeplace_operator.probe import metrics, pacing, reports
@@ -52,7 +52,7 @@ class Agent:
             async with self._tasks:
                 await asyncio.sleep(random.uniform(0, self._interval))
                 await self._insist("announce this probe", self._announce)
-                await self._insist("list the probes", self._survey)
+                await self._insist("list the probes", self._list_probes)
                 self._tasks.create_task(self._keep_surveying())
                 self._tasks.create_task(self._keep_looking_for_life())
                 await self._keep_reporting()
@@ -75,9 +75,9 @@ class Agent:
     async def _keep_surveying(self) -> None:
         while True:
             await asyncio.sleep(pacing.seconds_between_lists(self._probes, self._interval))
-            await self._insist("list the probes", self._survey)
+            await self._insist("list the probes", self._list_probes)
 
-    async def _survey(self) -> None:
+    async def _list_probes(self) -> None:
         await self._read_node()
         self._stale_after = await reports.read_stale_after(self._client)
         peers = await reports.list_peers(self._client)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from edgeplace_operator.api import names
 from edgeplace_operator.api.kinds import API_VERSION
-from edgeplace_operator.cluster.times import format_time, parse_time
+from edgeplace_operator.core.times import format_time, parse_time
 from edgeplace_operator.kube.client import (
     APPLY_PATCH,
     ONLY_METADATA,

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from edgeplace_operator.report.entries import Entry, Standing, figures
+from edgeplace_operator.workloads.summary import Entry, Standing, figures
 
 _NOTICEABLE_MS = 0.05
 

@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from edgeplace_operator.cluster.capacity import Floats
+from edgeplace_operator.core.capacity import Floats
 
 STEP_DEGREES = 0.004
 """The grid of the packaged coastlines."""

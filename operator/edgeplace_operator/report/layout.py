@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from edgeplace_operator.api.origin import Origin
-from edgeplace_operator.cluster.capacity import Floats
-from edgeplace_operator.planning.geography import Geography
+from edgeplace_operator.cache.latency import LatencyMap
+from edgeplace_operator.core.capacity import Floats
 from edgeplace_operator.report import coasts
 
 Point = tuple[int, int]
@@ -24,9 +24,9 @@ _MOST_MEASUREMENTS = 2_000
 class Layout:
     """Points span about `coasts.SPAN` around (0, 0)."""
 
-    def __init__(self, geography: Geography, origins: Sequence[Origin]) -> None:
-        network = geography.network
-        named = {node.site for node in geography.table.nodes} | {o.site for o in origins}
+    def __init__(self, latency_map: LatencyMap, origins: Sequence[Origin]) -> None:
+        network = latency_map.network
+        named = {node.site for node in latency_map.table.nodes} | {o.site for o in origins}
         sites = [site for site in network.sites if site.name in named]
         self.index = {site.name: index for index, site in enumerate(sites)}
         self.located = np.array([site.location is not None for site in sites], dtype=np.bool_)

@@ -9,12 +9,13 @@ from string import Template
 
 import orjson
 
-from edgeplace_operator.cluster.resources import Body
-from edgeplace_operator.cluster.times import format_time
-from edgeplace_operator.planning.preview import Preview
+from edgeplace_operator.core.resources import Body
+from edgeplace_operator.core.times import format_time
 from edgeplace_operator.report.changes import Change
-from edgeplace_operator.report.entries import KIND_ORDER, Client, Entry, Standing, figures
+from edgeplace_operator.report.entries import kind_order
 from edgeplace_operator.report.layout import Layout
+from edgeplace_operator.simulation.preview import Preview
+from edgeplace_operator.workloads.summary import Client, Entry, Standing, figures
 
 _SCRIPTS = ("vendor/d3.min.js", "vendor/plot.umd.min.js")
 _OWN_SCRIPTS = ("model", "map", "charts", "table", "main")
@@ -43,9 +44,9 @@ def _read(name: str) -> str:
 def _data(
     preview: Preview, entries: Sequence[Entry], changes: Sequence[Change], title: str
 ) -> Body:
-    geography = preview.geography
-    layout = Layout(geography, [client.origin for entry in entries for client in entry.clients])
-    site_of = {node.name: layout.index[node.site] for node in geography.table.nodes}
+    latency_map = preview.latency_map
+    layout = Layout(latency_map, [client.origin for entry in entries for client in entry.clients])
+    site_of = {node.name: layout.index[node.site] for node in latency_map.table.nodes}
     changed = {change.after.key: change for change in changes}
 
     def client(each: Client) -> list[object]:
@@ -68,11 +69,11 @@ def _data(
         ]
 
     def order(entry: Entry) -> tuple[int, bool, int]:
-        return _URGENCY[entry.standing], entry.key not in changed, KIND_ORDER.index(entry.key.kind)
+        return _URGENCY[entry.standing], entry.key not in changed, kind_order(entry.key)
 
     links = (
         [layout.index.get(end) for end in (link.start, link.end)]
-        for link in geography.network.topology.links
+        for link in latency_map.network.topology.links
     )
     return {
         "title": title or "Placement",
@@ -88,15 +89,15 @@ def _data(
 
 def _sites(preview: Preview, layout: Layout) -> list[Body]:
     """A site's use counts every pod on its nodes, whoever placed it."""
-    ledger = preview.state.ledger
+    ledger = preview.cache.ledger
     offered: dict[str, Counter[str]] = defaultdict(Counter)
     used: dict[str, Counter[str]] = defaultdict(Counter)
     nodes: dict[str, list[str]] = defaultdict(list)
-    for node in preview.geography.table.nodes:
+    for node in preview.latency_map.table.nodes:
         nodes[node.site].append(node.name)
         if node.ready:
             offered[node.site].update(node.allocatable)
-            for pod in ledger.tenants(node.name):
+            for pod in ledger.pods_on(node.name):
                 used[node.site].update(pod.needs.requests)
     return [
         {

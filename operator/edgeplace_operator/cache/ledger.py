@@ -1,0 +1,127 @@
+"""The one account of nodes and of the pods that take room on them.
+
+It counts every scheduler's pods, and ours from the moment that they are planned.
+"""
+
+from collections import defaultdict
+from collections.abc import Container
+
+from edgeplace_operator.core.capacity import Capacity, NodeTable
+from edgeplace_operator.core.needs import Needs
+from edgeplace_operator.core.nodes import Node
+from edgeplace_operator.core.pods import Key, Pod
+
+
+class Ledger:
+    """Free room by node, kept up to date as pods and nodes come and go."""
+
+    def __init__(self, finite_kinds: Container[str] = ()) -> None:
+        """The pods of `finite_kinds` run to completion, so their room is worth waiting for."""
+        self._finite_kinds = finite_kinds
+        self.nodes: dict[str, Node] = {}
+        self.with_anti_affinity: dict[Key, Pod] = {}
+        """Pods with a required anti-affinity."""
+        self.with_bandwidth: dict[Key, Pod] = {}
+        """Pods with bandwidth on links."""
+        self.released: list[Pod] = []
+        """Pods that have given room back, as they were. Whoever acts on them empties the list."""
+        self._pods_on: dict[str, dict[Key, Pod]] = defaultdict(dict)
+        self._places: dict[Key, str] = {}
+        self._capacity: Capacity | None = None
+        self._outdated: set[str] = set()
+
+    def put_node(self, node: Node) -> None:
+        self.nodes[node.name] = node
+        self._capacity = None
+
+    def drop_node(self, name: str) -> None:
+        del self.nodes[name]
+        self._capacity = None
+
+    def put_pod(self, pod: Pod) -> None:
+        place = None if pod.finished else pod.place
+        before = self._remove(pod.key)
+        if place:
+            self._places[pod.key] = place
+            self._pods_on[place][pod.key] = pod
+            if pod.anti_affinities:
+                self.with_anti_affinity[pod.key] = pod
+            if pod.managed and pod.managed.bandwidth:
+                self.with_bandwidth[pod.key] = pod
+        if before is None:
+            self._count_in(place, pod)
+        elif before.place != place or self._footprint(before) != self._footprint(pod):
+            self._outdated.update(filter(None, (before.place, place)))
+            if before.place != place or _has_shrunk(before.needs, pod.needs):
+                self.released.append(before)
+
+    def drop_pod(self, key: Key) -> None:
+        if before := self._remove(key):
+            self._outdated.add(before.place or "")
+            self.released.append(before)
+
+    def still_fits(self, pod: Pod) -> bool:
+        """Whether a pod that is counted on its node may be bound there."""
+        capacity = self.capacity()
+        index = capacity.table.index.get(pod.place or "")
+        if index is None or pod.needs.foreign_rule:
+            return False
+        others = self.pods_on(pod.place or "") if pod.needs.host_ports else ()
+        taken = (p for other in others if other.key != pod.key for p in other.needs.host_ports)
+        offered = capacity.table.nodes[index].allocatable
+        return (
+            capacity.table.is_open(index, pod.needs.rules)
+            and all(n in offered and capacity.free[n][index] >= 0 for n in pod.needs.requests)
+            and not any(port.clashes(own) for port in taken for own in pod.needs.host_ports)
+        )
+
+    def pods_on(self, node: str) -> list[Pod]:
+        return list(self._pods_on.get(node, {}).values())
+
+    def capacity(self) -> Capacity:
+        """The live figures: copy them to plan with. Only rows that changed are counted again."""
+        if self._capacity is None:
+            self._capacity = Capacity.empty(NodeTable(self.nodes.values()))
+            self._outdated = set(self.nodes)
+        for name in filter(self.nodes.__contains__, self._outdated):
+            index, pods_on = self._capacity.table.index[name], self.pods_on(name)
+            finite = (pod.needs for pod in pods_on if self._is_finite(pod))
+            self._capacity.recount(index, (pod.needs for pod in pods_on), finite)
+            self._capacity.in_use[index] = any(map(_is_ours, pods_on))
+        self._outdated.clear()
+        return self._capacity
+
+    def _count_in(self, place: str | None, pod: Pod) -> None:
+        """Cheaper than counting the row again, which a burst would do for every pod."""
+        capacity = self._capacity
+        if capacity and place in capacity.table.index:
+            index = capacity.table.index[place]
+            capacity.count_in(index, pod.needs, passing=self._is_finite(pod))
+            capacity.in_use[index] |= _is_ours(pod)
+
+    def _is_finite(self, pod: Pod) -> bool:
+        return pod.managed is not None and pod.managed.owner.kind in self._finite_kinds
+
+    def _footprint(self, pod: Pod) -> tuple[object, ...]:
+        return pod.needs.requests, pod.needs.host_ports, self._is_finite(pod), _is_ours(pod)
+
+    def _remove(self, key: Key) -> Pod | None:
+        place = self._places.pop(key, None)
+        if place is None:
+            return None
+        self.with_anti_affinity.pop(key, None)
+        self.with_bandwidth.pop(key, None)
+        pod = self._pods_on[place].pop(key)
+        if not self._pods_on[place]:
+            del self._pods_on[place]
+        return pod
+
+
+def _is_ours(pod: Pod) -> bool:
+    return pod.managed is not None or pod.ours_to_bind
+
+
+def _has_shrunk(before: Needs, after: Needs) -> bool:
+    return not before.host_ports <= after.host_ports or any(
+        after.requests.get(name, 0) < amount for name, amount in before.requests.items()
+    )

@@ -1,0 +1,101 @@
+"""Collects what the cluster says about its network, and builds the `Network` from it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from edgeplace.network import Geo, Link, Location, Network, Report, Site, Topology
+from edgeplace_operator.api.network import EdgeNetworkSpec, LatencyReportSpec
+from edgeplace_operator.core.nodes import Node
+
+
+class Reading(NamedTuple):
+    report: Report
+    measured_at: float | None
+    node: str | None
+
+
+class NetworkCache:
+    def __init__(self) -> None:
+        self.declared = EdgeNetworkSpec()
+        self.readings: dict[str, Reading] = {}
+        self.changed = True
+        """Whether the network that was last built is out of date."""
+        self.expires_at = math.inf
+        """When the first report in that network goes stale."""
+        self._topology = Topology()
+
+    def declare(self, spec: EdgeNetworkSpec | None) -> None:
+        self.declared = spec or EdgeNetworkSpec()
+        self.changed = True
+
+    def put_report(self, name: str, spec: LatencyReportSpec) -> None:
+        rtt = {t.to: math.inf if t.loss_ratio == 1 else t.rtt_ms for t in spec.targets}
+        measured_at = spec.measured_at.timestamp() if spec.measured_at else None
+        self.readings[name] = Reading(Report(spec.from_, rtt), measured_at, spec.node)
+        self.changed = True
+
+    def drop_report(self, name: str) -> None:
+        self.readings.pop(name, None)
+        self.changed = True
+
+    def is_due(self, now: float) -> bool:
+        return self.changed or now > self.expires_at
+
+    def builder(self, nodes: Iterable[Node], now: float) -> Callable[[], Network]:
+        """Notes the inputs as they are now. The function that it returns may run on any thread."""
+        declared, nodes = self.declared, list(nodes)
+        expiry = {
+            name: math.inf if at is None else at + declared.stale_after_seconds
+            for name, (_, at, _) in self.readings.items()
+        }
+        fresh = [name for name, expires_at in expiry.items() if now <= expires_at]
+        reports = [self.readings[name].report for name in fresh]
+        self.expires_at = min((expiry[name] for name in fresh), default=math.inf)
+        self.changed = False
+        return lambda: Network(
+            _sites(declared, nodes),
+            topology=self._topology_of(declared),
+            reports=reports,
+            geo=Geo(declared.geo.base_ms, declared.geo.ms_per_km),
+        )
+
+    def _topology_of(self, declared: EdgeNetworkSpec) -> Topology:
+        links = tuple(
+            Link(link.from_, link.to, link.rtt_ms, unlimited(link.bandwidth_mbps))
+            for link in declared.links
+        )
+        if links != self._topology.links:
+            self._topology = Topology(links)
+        return self._topology
+
+
+def unlimited(limit: float | None) -> float:
+    """An optional limit as a number."""
+    return math.inf if limit is None else limit
+
+
+def _sites(declared: EdgeNetworkSpec, nodes: list[Node]) -> list[Site]:
+    """A site that declares no location lies in the middle of its nodes."""
+    places: dict[str, set[tuple[float, float]]] = defaultdict(set)
+    for node in nodes:
+        places[node.site].update([node.location] if node.location else [])
+    sites = {name: Site(name, _middle(sorted(points))) for name, points in places.items()}
+    for site in declared.sites:
+        location = sites[site.name].location if site.name in sites else None
+        if site.location:
+            location = Location(site.location.latitude, site.location.longitude)
+        sites[site.name] = Site(site.name, location, unlimited(site.coverage_km))
+    return list(sites.values())
+
+
+def _middle(points: list[tuple[float, float]]) -> Location | None:
+    if len(points) < 2:
+        return Location(*points[0]) if points else None
+    latitudes, longitudes = np.array(points).T
+    # As angles, so that a site astride the date line stays where it is.
+    longitude = np.angle(np.exp(1j * np.radians(longitudes)).mean(), deg=True)
+    return Location(float(latitudes.mean()), float(longitude))

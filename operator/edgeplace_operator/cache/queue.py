@@ -1,0 +1,97 @@
+"""What has to be planned, now or later, and what each waiting workload waits for."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable
+
+from edgeplace_operator.core.actions import Nomination, QueueingHint
+from edgeplace_operator.core.capacity import Capacity
+from edgeplace_operator.core.pods import Key
+
+
+class WorkQueue:
+    """As client-go's: a key is queued once, and is never processed twice at the same time."""
+
+    def __init__(self) -> None:
+        self.due: dict[Key, None] = {}
+        """In order of arrival. Never holds a key that is being processed."""
+        self.hints: dict[Key, QueueingHint] = {}
+        self.nominations: dict[Key, Nomination] = {}
+        self.on_due: Callable[[], None] = lambda: None
+        self._processing: dict[Key, bool] = {}
+        """Keys that are being planned or written, and whether each is due again."""
+        self._invalidated: set[Key] = set()
+        self._timers: dict[Key, float] = {}
+        self._heap: list[tuple[float, Key]] = []
+
+    def add(self, key: Key) -> None:
+        if key in self._processing:
+            self._processing[key] = True
+        else:
+            self.due[key] = None
+            self.on_due()
+
+    def add_all(self, keys: Iterable[Key]) -> None:
+        for key in list(keys):
+            self.add(key)
+
+    def invalidate(self, key: Key) -> None:
+        """Queues it, and voids a plan that is being made for it."""
+        if key in self._processing:
+            self._invalidated.add(key)
+        self.add(key)
+
+    def is_invalidated(self, key: Key) -> bool:
+        return key in self._invalidated
+
+    def is_processing(self, key: Key) -> bool:
+        return key in self._processing
+
+    def start(self, key: Key) -> None:
+        self.due.pop(key, None)
+        self._processing[key] = False
+
+    def done(self, key: Key) -> None:
+        self._invalidated.discard(key)
+        if self._processing.pop(key, False):
+            self.add(key)
+
+    def forget(self, key: Key) -> None:
+        self.hints.pop(key, None)
+        self.set_nomination(key, None)
+        self.set_requeue_time(key, math.inf)
+
+    def set_nomination(self, key: Key, nomination: Nomination | None) -> None:
+        before = self.nominations.pop(key, None)
+        if nomination:
+            self.nominations[key] = nomination
+        if before and not (nomination and nomination.node == before.node):
+            self.add_all(other for other in self.hints if other != key)
+
+    def offer(self, capacity: Capacity, nodes: Iterable[str]) -> None:
+        """Queues the keys whose hints say that they can use what has come free on these nodes."""
+        indices = [capacity.table.index[name] for name in nodes if name in capacity.table.index]
+        for key, hint in list(self.hints.items()):
+            if any(hint.nodes[i] and capacity.accepts(i, hint.needs) for i in indices):
+                del self.hints[key]
+                self.add(key)
+
+    def set_requeue_time(self, key: Key, at: float) -> None:
+        if at == math.inf:
+            self._timers.pop(key, None)
+        elif self._timers.get(key) != at:
+            self._timers[key] = at
+            heapq.heappush(self._heap, (at, key))
+        if len(self._heap) > 2 * len(self._timers) + 64:
+            self._heap = sorted((at, key) for key, at in self._timers.items())
+
+    def next_timer(self) -> float:
+        while self._heap and self._timers.get(self._heap[0][1]) != self._heap[0][0]:
+            heapq.heappop(self._heap)
+        return self._heap[0][0] if self._heap else math.inf
+
+    def release_timers(self, now: float) -> None:
+        while self.next_timer() <= now:
+            key = heapq.heappop(self._heap)[1]
+            del self._timers[key]
+            self.add(key)

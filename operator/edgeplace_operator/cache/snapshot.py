@@ -1,0 +1,101 @@
+"""What a plan is made from. It is the planner's own copy, so planning can run on any thread."""
+
+import importlib
+import logging
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from edgeplace import TooLargeError
+from edgeplace_operator.api.template import PodSource
+from edgeplace_operator.cache.latency import LatencyMap
+from edgeplace_operator.cache.state import ReconcileState
+from edgeplace_operator.core.actions import Nomination
+from edgeplace_operator.core.capacity import Capacity, NodeTable
+from edgeplace_operator.core.nodes import Node
+from edgeplace_operator.core.pods import Key, Pod
+from edgeplace_operator.core.settings import Settings
+from edgeplace_operator.core.templates import TemplateInfo, parse_template
+from edgeplace_operator.core.workloads import Workload
+
+_log = logging.getLogger(__name__)
+
+
+class Solve(NamedTuple):
+    """One call of the library."""
+
+    name: str
+    problem: Any
+    result: Any
+    seconds: float
+
+
+@dataclass
+class Snapshot:
+    """The cluster at the start of a scheduling cycle."""
+
+    now: float
+    settings: Settings
+    latency_map: LatencyMap
+    capacity: Capacity
+    """What is free. Planning takes from it as it goes."""
+    with_anti_affinity: list[Pod]
+    with_bandwidth: list[Pod]
+    nominations: list[Nomination]
+    """Those of other waiting work, which `capacity` already lacks."""
+    moves: int
+    """How many are in progress. Those of the requests are added as they are reviewed."""
+    solves: list[Solve] = field(default_factory=list)
+
+    @property
+    def table(self) -> NodeTable:
+        return self.capacity.table
+
+    def live_node(self, pod: Pod) -> Node | None:
+        """The pod's node, unless that is lost."""
+        node = self.table.get(pod.place)
+        return node if node and node.ready else None
+
+    def solve(self, name: str, problem: Any, initial: Any = None) -> Any:
+        """Runs the chosen algorithm of the library's package `name`."""
+        solve = importlib.import_module(f"edgeplace.{name}").solve
+        settings, started = self.settings, time.perf_counter()
+        options = {"seed": settings.seed, "time_limit": settings.time_limit, "initial": initial}
+        try:
+            result = solve(problem, settings.algorithm(name), **options)
+        except TooLargeError as error:
+            if not settings.fall_back:
+                raise TooLargeError(f"{name}: {error}") from None
+            _log.warning("%s: solving with auto: %s", name, error)
+            result = solve(problem, **options)
+        self.solves.append(Solve(name, problem, result, time.perf_counter() - started))
+        return result
+
+
+@dataclass
+class ReconcileRequest:
+    """One thing to plan for: a workload or an ordinary pod."""
+
+    key: Key
+    state: ReconcileState
+    workload: Workload | None
+    pods: list[Pod]
+    """A workload's, by name; or the ordinary pod itself."""
+    unfit: frozenset[str] = frozenset()
+    """The UIDs of unbound pods that may no longer be bound where they were meant to go."""
+    deleted_pod: Pod | None = None
+    """The last that was seen of a session's deleted pod."""
+    users: list[Workload] = field(default_factory=list)
+    services: frozenset[str] = frozenset()
+
+    @property
+    def owner(self) -> Workload:
+        assert self.workload is not None
+        return self.workload
+
+    def template_info(
+        self, source: PodSource, per_user: Mapping[str, Any] | None = None, at: str = "spec"
+    ) -> TemplateInfo:
+        template_info = parse_template(source, per_user, at)
+        return template_info.as_admitted(self.state.admitted.get(template_info.revision))

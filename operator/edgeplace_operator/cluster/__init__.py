@@ -1,1 +1,0 @@
-"""What Kubernetes means by nodes, pods and capacity. No I/O."""

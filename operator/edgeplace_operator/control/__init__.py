@@ -1,1 +1,0 @@
-"""The running operator: watches, cycles, writes and leadership."""

@@ -1,0 +1,1 @@
+"""The running operator: informers, leader election, the control loop and its writes."""

@@ -1,0 +1,201 @@
+"""One term as the leader: snapshot, plan, reserve and write, until it ends.
+
+A little work is planned at once, on the event loop. Bursts have a thread, and so have the
+workloads that move: a long solve holds up neither the watches nor a new match.
+"""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from edgeplace_operator.cache.cache import Cache
+from edgeplace_operator.controller.informers import Informers
+from edgeplace_operator.controller.limiter import LostLeadership, WriteLimiter
+from edgeplace_operator.controller.network_updater import NetworkUpdater
+from edgeplace_operator.controller.status_writer import StatusWriter
+from edgeplace_operator.controller.threads import in_thread
+from edgeplace_operator.controller.writer import Writer
+from edgeplace_operator.core.actions import Outcome
+from edgeplace_operator.core.pods import Key
+from edgeplace_operator.kube.client import Client
+from edgeplace_operator.metrics.operator import Metrics
+from edgeplace_operator.scheduler.cycle import Cycle, begin_cycle, commit, take_back
+from edgeplace_operator.scheduler.statuses import ENDED
+from edgeplace_operator.workloads.reconcile import plan
+
+_log = logging.getLogger(__name__)
+
+_FEW = 8
+_FOLLOWED_AT_ONCE = 100
+_MOST_ASKS = 10_000
+_GATHERING = 0.05
+"""Changes to workloads that move tend to come in groups."""
+
+
+class ControlLoop:
+    def __init__(
+        self,
+        client: Client,
+        cache: Cache,
+        informers: Informers,
+        network_updater: NetworkUpdater,
+        metrics: Metrics,
+        may_write: Callable[[], bool],
+    ) -> None:
+        self._cache = cache
+        self._network_updater = network_updater
+        self._metrics = metrics
+        self._notified = asyncio.Event()
+        self._tasks = asyncio.TaskGroup()
+        limiter = WriteLimiter(may_write)
+        self._status_writer = StatusWriter(client, limiter, cache, self._tasks)
+        self._writer = Writer(client, limiter, cache, informers, self._status_writer, metrics)
+        self._threads: dict[str, float] = {}
+        """The lanes that are at work, and since when."""
+        self._taken: set[Key] = set()
+        self._writing: dict[Key, Outcome] = {}
+
+    def notify(self) -> None:
+        self._notified.set()
+
+    def longest_solve(self) -> float:
+        """For how many seconds the oldest plan has been in the making."""
+        return time.monotonic() - min(self._threads.values(), default=time.monotonic())
+
+    async def run(self) -> None:
+        self._cache.queue.on_due = self.notify
+        self._cache.reset()
+        try:
+            async with self._tasks:
+                while True:
+                    self._notified.clear()
+                    await self._rest(self._step())
+        finally:
+            self._abandon()
+
+    def _step(self) -> float:
+        """Returns when there is more to do, unless something changes sooner."""
+        self._network_updater.refresh()
+        self._cache.tick(time.time())
+        if self._cache.queue.due and self._cache.latency_map():
+            self._dispatch()
+        return self._cache.next_tick()
+
+    async def _rest(self, until: float) -> None:
+        if self._notified.is_set():
+            await asyncio.sleep(0)
+            return
+        with suppress(TimeoutError):
+            async with asyncio.timeout(None if until == math.inf else until - time.time()):
+                await self._notified.wait()
+
+    def _dispatch(self) -> None:
+        cache, pod_requests, replicated, followed = self._cache, [], [], []
+        for key in cache.queue.due:
+            if cache.is_replicated(key):
+                replicated.append(key)
+            elif self._needs_a_node(key):
+                pod_requests.append(key)
+            else:
+                followed.append(key)
+        if pod_requests:
+            self._place(pod_requests)
+        if followed:
+            self._plan_now(followed[:_FOLLOWED_AT_ONCE])
+            if len(followed) > _FOLLOWED_AT_ONCE:
+                self.notify()
+        if replicated and "lasting" not in self._threads:
+            self._threads["lasting"] = time.monotonic()
+            self._tasks.create_task(self._plan_lasting())
+
+    def _place(self, pod_requests: list[Key]) -> None:
+        cache = self._cache
+        few = _FEW if cache.settings.algorithm("sessions") == "auto" else 0
+        if len(pod_requests) > few and "burst" not in self._threads:
+            self._threads["burst"] = time.monotonic()
+            self._tasks.create_task(
+                self._plan_aside("burst", self._take(pod_requests[:_MOST_ASKS]))
+            )
+            return
+        if (
+            len(pod_requests) > few
+        ):  # A new match does not queue behind a crowd that is only trying again.
+            pod_requests = [
+                key for key in pod_requests if key.kind != "Pod" and key not in cache.waiting
+            ]
+        if 0 < len(pod_requests) <= few:
+            self._plan_now(pod_requests)
+
+    def _needs_a_node(self, key: Key) -> bool:
+        if key.kind == "Pod":
+            pod = self._cache.pods.get(key)
+            return bool(pod and pod.request)
+        session = self._cache.workloads.get(key)
+        waits = session is not None and session.status.get("phase") not in ENDED
+        return waits and not self._cache.pods.has_pods(key)
+
+    def _take(self, keys: list[Key]) -> Cycle:
+        cycle = begin_cycle(self._cache, keys, time.time())
+        self._taken.update(request.key for request in cycle.requests)
+        return cycle
+
+    def _plan_now(self, keys: list[Key]) -> None:
+        cycle = self._take(keys)
+        self._commit(cycle, plan(cycle.snapshot, cycle.requests))
+
+    async def _plan_lasting(self) -> None:
+        await asyncio.sleep(_GATHERING)
+        if self._cache.latency_map():
+            await self._plan_aside("lasting", self._take(self._cache.replicated_due()))
+        else:
+            del self._threads["lasting"]
+
+    async def _plan_aside(self, lane: str, cycle: Cycle) -> None:
+        self._commit(cycle, await in_thread(lambda: plan(cycle.snapshot, cycle.requests)))
+        del self._threads[lane]
+        self.notify()
+
+    def _commit(self, cycle: Cycle, outcomes: list[Outcome]) -> None:
+        cache = self._cache
+        self._taken.difference_update(request.key for request in cycle.requests)
+        accepted = commit(cache, cycle, outcomes)
+        self._metrics.planned(cycle, accepted)
+        for outcome in accepted:
+            key = outcome.key
+            if outcome.actions:
+                self._writing[key] = outcome
+                self._tasks.create_task(self._write(outcome))
+            else:
+                cache.queue.done(key)
+            for changed in outcome.statuses:
+                self._status_writer.publish(changed)
+            about = cache.workloads.get(key) or cache.pods.get(key)
+            for event in outcome.events:
+                _log.info("%s: %s: %s", key, event.reason, event.message)
+                if about:
+                    self._status_writer.record(key, about.uid, event)
+
+    async def _write(self, outcome: Outcome) -> None:
+        try:
+            await self._writer.write(outcome)
+        except* LostLeadership:
+            raise
+        except* Exception as errors:
+            take_back(self._cache, outcome)
+            self._cache.fail(outcome.key, errors.exceptions[0], time.time())
+        del self._writing[outcome.key]
+        self._cache.queue.done(outcome.key)
+        self.notify()
+
+    def _abandon(self) -> None:
+        """Takes back what was only planned. The next term lists everything again."""
+        cache = self._cache
+        cache.queue.on_due = lambda: None
+        for outcome in self._writing.values():
+            take_back(cache, outcome)
+        for key in (*self._taken, *self._writing):
+            cache.queue.done(key)
+        cache.reset()

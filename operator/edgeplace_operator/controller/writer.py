@@ -1,0 +1,293 @@
+"""Carries out the actions of one outcome. Each write is safe to repeat."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from functools import partial
+
+from edgeplace_operator.api import names
+from edgeplace_operator.cache.cache import Cache
+from edgeplace_operator.cache.state import Backoff, ReconcileState
+from edgeplace_operator.controller.informers import Informers
+from edgeplace_operator.controller.limiter import Priority, WriteLimiter
+from edgeplace_operator.controller.status_writer import StatusWriter
+from edgeplace_operator.core import actions
+from edgeplace_operator.core.actions import Event, Outcome
+from edgeplace_operator.core.pods import Key, Pod, controller_of
+from edgeplace_operator.core.times import format_time
+from edgeplace_operator.kube.client import (
+    MERGE_PATCH,
+    ONLY_METADATA,
+    STRATEGIC_PATCH,
+    ApiError,
+    Body,
+    Client,
+)
+from edgeplace_operator.kube.paths import PODS, SERVICES
+from edgeplace_operator.metrics.operator import Metrics
+
+_log = logging.getLogger(__name__)
+
+_AFTER_A_FAILURE = 1.0
+_LONGEST_BLOCK = 15.0
+"""Nothing tells us when a disruption budget allows an eviction again."""
+
+
+class Writer:
+    def __init__(
+        self,
+        client: Client,
+        limiter: WriteLimiter,
+        cache: Cache,
+        informers: Informers,
+        status_writer: StatusWriter,
+        metrics: Metrics,
+    ) -> None:
+        self._client = client
+        self._limiter = limiter
+        self._cache = cache
+        self._informers = informers
+        self._status_writer = status_writer
+        self._metrics = metrics
+
+    async def write(self, outcome: Outcome) -> None:
+        key = outcome.key
+        creates = [action for action in outcome.actions if isinstance(action, actions.Create)]
+        others = [action for action in outcome.actions if not isinstance(action, actions.Create)]
+        first = [action for action in others if _makes_way(action, creates)]
+        jobs = [self._attempt(key, action) for action in others if action not in first]
+        await _together([*jobs, *([self._start(key, creates, first)] if creates else [])])
+
+    async def _start(
+        self, key: Key, creates: list[actions.Create], first: Sequence[actions.Action]
+    ) -> None:
+        """No pod is bound before all exist, so that an application can be taken back whole."""
+        for removal in first:
+            if not await self._attempt(key, removal):
+                for unborn in creates:
+                    self._cache.pods.forget(unborn.pod.key)
+                return
+        state, refusals = self._state(key), []
+
+        async def create(action: actions.Create) -> None:
+            try:
+                await self._create(action)
+            except ApiError as error:
+                refusals.append(error.message)
+            self._cache.pods.forget(action.pod.key)
+
+        await _together([create(action) for action in creates])
+        if refusals:
+            _log.info("%s: its pod was refused: %s", key, refusals[0])
+            self._metrics.pod_refused(key)
+            state.refused = Backoff.after(state.refused, refusals[0], time.time(), first_wait=1)
+            return
+        state.refused = None
+        pods = [self._cache.pods.get(action.pod.key) for action in creates]
+        ours = [pod for pod in pods if pod and pod.ours_to_bind and not pod.node]
+        # Admission may have made a pod larger than its template.
+        if all(pods) and all(self._cache.ledger.still_fits(pod) for pod in ours):
+            await _together([self._attempt(key, actions.Bind(p, p.place or "")) for p in ours])
+
+    async def _create(self, action: actions.Create) -> None:
+        pod, strict = action.pod, {"fieldValidation": "Strict"}
+        post = partial(self._client.request, "POST", PODS.path(pod.key.namespace), query=strict)
+        try:
+            body = await self._limiter.send(Priority.PLACING, lambda: post(action.body))
+        except ApiError as error:
+            found = await self._find(_path(pod)) if error.status == 409 else None
+            if not (found and _same_owner(found, action.body)):
+                raise
+            body = found
+        self._informers.of["Pod"].record(body)
+
+    async def _attempt(self, key: Key, action: actions.Action) -> bool:
+        try:
+            match action:
+                case actions.Bind(pod, node):
+                    await self._bind(key, pod, node)
+                case actions.Delete(pod, force):
+                    await self._delete(pod, force)
+                case actions.Drain(pod, reason):
+                    await self._drain(pod, reason)
+                case actions.Evict(pod):
+                    await self._evict(key, pod)
+                case actions.MarkUnschedulable(pod, message):
+                    await self._mark(pod, message)
+                case actions.Expose(name, body):
+                    await self._expose(key, name, body)
+        except ApiError as error:
+            # A conflict or a missing object only means that the watch has more to tell.
+            if error.status not in (404, 409):
+                _log.warning("%s: %s failed: %s", key, type(action).__name__.lower(), error)
+                await asyncio.sleep(_AFTER_A_FAILURE)
+            elif not self._cache.queue.is_invalidated(key):
+                await asyncio.sleep(_AFTER_A_FAILURE / 10)
+            self._cache.queue.add(key)
+            return False
+        return True
+
+    async def _bind(self, key: Key, pod: Pod, node: str) -> None:
+        pods = self._cache.pods
+        binding = {
+            "apiVersion": "v1",
+            "kind": "Binding",
+            "metadata": {"name": pod.name, "uid": pod.uid},
+            "target": {"kind": "Node", "name": node},
+        }
+
+        async def bind() -> bool:
+            # Time has passed in the queue, and other schedulers do not wait.
+            current = pods.get(pod.key)
+            if not (tried or (current and self._cache.ledger.still_fits(current))):
+                return False
+            tried.append(True)
+            await self._client.request("POST", _path(pod, "binding"), binding)
+            return True
+
+        tried: list[bool] = []
+        try:
+            bound = await self._limiter.send(
+                Priority.FINISHING if pod.managed else Priority.PLACING, bind
+            )
+        except ApiError as error:
+            bound = await self._was_bound(key, pod, node, error)
+        pods.assume_bound(pod, node if bound else None)
+        if bound:
+            self._metrics.bound(key, pod)
+            if not pod.managed:
+                message = f"Successfully assigned {pod.key.namespace}/{pod.name} to {node}"
+                self._status_writer.record(key, pod.uid, Event("Scheduled", message, once=True))
+
+    async def _was_bound(self, key: Key, pod: Pod, node: str, error: ApiError) -> bool:
+        """A lost reply shows as a conflict at the next try."""
+        if found := await self._find_at_last(_path(pod)):
+            self._informers.of["Pod"].record(found)
+            if (found["metadata"]["uid"], found["spec"].get("nodeName")) == (pod.uid, node):
+                return True
+        self._metrics.bind_failed(key)
+        self._cache.pods.assume_bound(pod, None)
+        if error.status not in (404, 409) and key in self._cache.pods:
+            state, message = (
+                self._cache.states.setdefault(key, ReconcileState()),
+                f"binding: {error}",
+            )
+            state.refused = Backoff.after(state.refused, message, time.time(), first_wait=5)
+        raise error
+
+    async def _delete(self, pod: Pod, force: bool) -> None:
+        # A pod that has started since we saw it may hold a match.
+        options: Body = {"preconditions": {"uid": pod.uid, "resourceVersion": pod.version}}
+        options |= {"gracePeriodSeconds": 0} if force else {}
+        await self._send("DELETE", _path(pod), options)
+        self._cache.pods.assume_deleted(pod)
+
+    async def _drain(self, pod: Pod, reason: str) -> None:
+        notes = {"labels": {names.SERVING: None}, "annotations": {names.DRAINING: reason}}
+        patch = {"metadata": {"uid": pod.uid} | notes}
+        body = await self._send("PATCH", _path(pod), patch, content_type=MERGE_PATCH)
+        self._informers.of["Pod"].record(body)
+
+    async def _evict(self, key: Key, pod: Pod) -> None:
+        eviction = {
+            "apiVersion": "policy/v1",
+            "kind": "Eviction",
+            "metadata": {"name": pod.name},
+            "deleteOptions": {"preconditions": {"uid": pod.uid}},
+        }
+
+        async def evict() -> str | None:
+            try:
+                await self._client.request("POST", _path(pod, "eviction"), eviction)
+            except ApiError as error:
+                if "disruption" not in error.message.lower():
+                    raise
+                return error.message
+            return None
+
+        if refusal := await self._limiter.send(Priority.PLACING, evict):
+            self._block(key, pod.uid, refusal)
+        else:
+            self._cache.pods.assume_deleted(pod)
+
+    async def _mark(self, pod: Pod, message: str) -> None:
+        condition = {"type": "PodScheduled", "status": "False", "reason": "Unschedulable"}
+        condition["message"] = message
+        if pod.unschedulable is None:
+            condition["lastTransitionTime"] = format_time(time.time())
+        patch = {"metadata": {"uid": pod.uid}, "status": {"conditions": [condition]}}
+        request = partial(self._client.request, "PATCH", content_type=STRATEGIC_PATCH)
+        body = await self._limiter.send(
+            Priority.STATUS, lambda: request(_path(pod, "status"), patch)
+        )
+        self._informers.of["Pod"].record(body)
+
+    async def _expose(self, key: Key, name: str, body: Body | None) -> None:
+        path = SERVICES.path(key.namespace, name)
+        if body is None:
+            await self._send("DELETE", path, None, accept=ONLY_METADATA)
+            return
+        try:
+            made = await self._send("POST", SERVICES.path(key.namespace), body)
+        except ApiError as error:
+            found = await self._find(path) if error.status == 409 else None
+            if not (found and _same_owner(found, body)):
+                self._block(key, name, error.message)
+                return
+            made = found
+        self._informers.of["Service"].record(made)
+
+    def _block(self, key: Key, what: str, message: str) -> None:
+        blocked = self._state(key).blocked
+        blocked[what] = Backoff.after(blocked.get(what), message, time.time(), 1, _LONGEST_BLOCK)
+        self._cache.queue.add(key)
+
+    def _state(self, key: Key) -> ReconcileState:
+        return self._cache.states.get(key) or ReconcileState()
+
+    async def _send(self, method: str, path: str, body: object, **headers: str) -> Body:
+        request: Callable[..., Awaitable[Body]] = self._client.request
+        return await self._limiter.send(
+            Priority.PLACING, lambda: request(method, path, body, **headers)
+        )
+
+    async def _find_at_last(self, path: str) -> Body | None:
+        """Room is not given back on a guess. A server that has just started even answers 403."""
+        while True:
+            try:
+                return await self._find(path)
+            except ApiError as error:
+                _log.warning("cannot read %s, and will keep trying: %s", path, error)
+                await asyncio.sleep(_AFTER_A_FAILURE)
+
+    async def _find(self, path: str) -> Body | None:
+        return await self._limiter.send(Priority.FINISHING, lambda: self._client.find(path))
+
+
+async def _together(jobs: list[Coroutine[None, None, object]]) -> None:
+    if len(jobs) == 1:
+        await jobs[0]
+        return
+    async with asyncio.TaskGroup() as tasks:
+        for job in jobs:
+            tasks.create_task(job)
+
+
+def _makes_way(action: actions.Action, creates: list[actions.Create]) -> bool:
+    """Whether it removes a pod that a new one would otherwise double."""
+    if not isinstance(action, actions.Delete | actions.Drain):
+        return False
+    return any(_seat(create.pod) == _seat(action.pod) for create in creates)
+
+
+def _seat(pod: Pod) -> str | None:
+    return (pod.managed and pod.managed.part) or pod.place
+
+
+def _path(pod: Pod, subresource: str = "") -> str:
+    return PODS.path(pod.key.namespace, pod.name, subresource)
+
+
+def _same_owner(found: Body, meant: Body) -> bool:
+    return controller_of("", found["metadata"]) == controller_of("", meant["metadata"])

@@ -1,0 +1,1 @@
+"""Plain values: nodes, pods, resources, rules, templates, actions and settings."""

@@ -1,0 +1,126 @@
+"""A plan, as data: what to write, and when to think again."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from edgeplace_operator.core.capacity import Flags
+from edgeplace_operator.core.needs import Needs
+from edgeplace_operator.core.pods import Key, MoveAnnotation, Pod, Reservation
+from edgeplace_operator.core.resources import Body
+from edgeplace_operator.core.templates import TemplateInfo
+
+
+@dataclass(frozen=True)
+class Start:
+    """A new pod. Its host ports are chosen last, when it enters the ledger."""
+
+    name: str
+    node: str
+    template_info: TemplateInfo
+    delegated: bool
+    """Whether kube-scheduler binds it, because it knows a rule that we do not."""
+    part: str = ""
+    seats: int = 0
+    bandwidth: Reservation | None = None
+    move: MoveAnnotation | None = None
+
+
+@dataclass(frozen=True)
+class Create:
+    """What a `Start` becomes once its room is reserved."""
+
+    pod: Pod
+    body: Body
+    start: Start
+
+
+@dataclass(frozen=True)
+class Bind:
+    pod: Pod
+    node: str
+
+
+@dataclass(frozen=True)
+class Delete:
+    """Of a pod without clients, and only if it is still as we saw it."""
+
+    pod: Pod
+    force: bool = False
+    """For a pod that never started, on a node that cannot confirm that it is gone."""
+
+
+@dataclass(frozen=True)
+class Drain:
+    pod: Pod
+    reason: str
+
+
+@dataclass(frozen=True)
+class Evict:
+    pod: Pod
+
+
+@dataclass(frozen=True)
+class MarkUnschedulable:
+    pod: Pod
+    message: str
+
+
+@dataclass(frozen=True)
+class Expose:
+    """Creates a Service or, without a body, deletes it."""
+
+    name: str
+    body: Body | None
+
+
+Action = Start | Create | Bind | Delete | Drain | Evict | MarkUnschedulable | Expose
+
+
+class Event(NamedTuple):
+    reason: str
+    message: str
+    warning: bool = False
+    once: bool = False
+    """Whether the object gets only one Event with this reason."""
+
+
+class QueueingHint(NamedTuple):
+    """Room that would let waiting work be placed."""
+
+    nodes: Flags
+    needs: Needs
+
+
+class Nomination(NamedTuple):
+    """Room that is kept, as it comes free, for work that has waited long."""
+
+    node: str
+    needs: Needs
+    priority: int = 0
+
+
+@dataclass
+class Outcome:
+    """The plan for one workload, or for one ordinary pod."""
+
+    key: Key
+    statuses: dict[Key, Body] = field(default_factory=dict)
+    """Its own, and a fleet's users'."""
+    actions: list[Action] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    requeue_time: float = math.inf
+    hint: QueueingHint | None = None
+    nomination: Nomination | None = None
+    moved: str | None = None
+    """The reason for a move that starts."""
+    waiting: str | None = None
+    """The reason why some of it is not placed."""
+    moves: int = 0
+    """How many of its moves count against the budget."""
+    queued: bool = False
+    """Whether it would move if the budget allowed."""
+
+    def requeue_at(self, at: float) -> None:
+        self.requeue_time = min(self.requeue_time, at)

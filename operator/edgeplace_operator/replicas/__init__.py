@@ -1,0 +1,1 @@
+"""What the replicated kinds share: repair, rollout, rebalancing and moves."""

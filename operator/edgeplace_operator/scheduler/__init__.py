@@ -1,0 +1,1 @@
+"""One scheduling cycle: filter, batch, solve, reserve and bind. It does no I/O."""

@@ -1,0 +1,1 @@
+"""The operator's own planning on a simulated cluster: `plan`, `explain` and `compare`."""

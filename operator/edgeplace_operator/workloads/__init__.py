@@ -1,0 +1,1 @@
+"""One package for each kind of workload, the registry of them, and `reconcile`."""

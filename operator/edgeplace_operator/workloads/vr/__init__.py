@@ -1,0 +1,1 @@
+"""VRFleet and VRUser."""
