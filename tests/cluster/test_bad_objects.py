@@ -2,8 +2,10 @@
 
 from contextlib import suppress
 
+from orjson import Fragment
+
 from sandbox.client import ApiError
-from tests.api.spoilt import spoilt
+from tests.api.spoilt import nested, spoilt
 from tests.cluster.builders import (
     condition,
     network,
@@ -38,3 +40,17 @@ def test_whatever_the_schema_lets_through_ends_in_a_status(api, given, operator)
     assert "InternalError" not in {condition(status, "Placed")["reason"] for status in statuses}
     assert operator.get("/metrics").status == 200
     assert "Traceback" not in operator.log()[logged:]
+
+
+def test_json_too_deep_for_a_parser_spoils_neither_a_watch_nor_a_list(api, given, operator):
+    given(node("a", "home"))
+    path = api.path("GameSession", namespace="default")
+    api.open(
+        "POST", path, session("deep", "home", template=template(extra=Fragment(nested(3000))))
+    ).drain_conn()
+    try:
+        wait_for_phase(api, api.create(session("first", "home")))
+        operator.restart()
+        wait_for_phase(api, api.create(session("second", "home")))
+    finally:
+        api.open("DELETE", f"{path}/deep").drain_conn()

@@ -23,8 +23,8 @@ from tests.cluster.builders import (
 def _proxied(control_plane):
     """It starts while the server refuses even its discovery documents."""
     with Proxy(control_plane) as proxy:
-        proxy.set(Trap("GET /api$", 503))
-        with Operator(control_plane, server=proxy.url):
+        proxy.set(Trap("GET /apis$", 503))
+        with Operator(control_plane, server=proxy.url) as proxy.operator:
             yield proxy
 
 
@@ -72,3 +72,34 @@ def test_room_stays_taken_until_the_fate_of_a_binding_is_known(api, proxy):
     wait_for(lambda: not refusals.times, "the pod to be readable")
     wait_for_reason(api, second)
     assert not pods_of(api, second)
+
+
+def test_scenario_18_a_session_that_is_deleted_unseen_is_forgotten(plane, api, proxy):
+    """It would otherwise get the room that comes free."""
+    api.create(pod("other", "only"))
+    gone = api.create(session("gone", "home"))
+    wait_for_reason(api, gone)
+    wait_for(lambda: proxy.disturb("gamesessions", 1, "expire"), "a watch")
+    api.delete("GameSession", "gone")
+    plane.compact()
+    later = api.create(session("later", "home"))
+    wait_for_reason(api, later)
+    wait_for(
+        lambda: (
+            'game_sessions{phase="Pending"} 1.0' in proxy.operator.get("/metrics").data.decode()
+        ),
+        "a sweep",
+    )
+    api.delete("Pod", "other", gracePeriodSeconds=0)
+    wait_for_phase(api, later)
+    stored = api.get("GameSession", "later")["metadata"]
+    assert not pods_of(api, gone) and not stored.keys() & {"annotations", "finalizers"}
+
+
+@pytest.mark.parametrize("status", [401, 404, 500])
+def test_kopf_goes_on_after_any_error_on_its_watch(api, proxy, status):
+    trap = Trap("GET .*/v1alpha1/gamesessions$", status, times=3)
+    proxy.set(trap)
+    wait_for(lambda: proxy.disturb("gamesessions", 0, "drop"), "a watch")
+    wait_for(lambda: not trap.times, "the errors")
+    wait_for_phase(api, api.create(session("match", "home")))

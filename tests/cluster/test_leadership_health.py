@@ -7,14 +7,17 @@ from contextlib import asynccontextmanager
 
 import urllib3
 
+from edgeplace_operator.api.crds import definition
 from edgeplace_operator.controller import informers, loop, manager
 from edgeplace_operator.controller.options import Options
 from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.kube import reflector
 from edgeplace_operator.kube.client import Client
 from edgeplace_operator.kube.credentials import load_credentials
+from edgeplace_operator.kube.event_store import EventStore
 from edgeplace_operator.metrics.server import Address
-from tests.cluster.builders import near_and_far, resource, template, wait_for
+from tests.cluster.builders import near_and_far, pod, resource, session, template, wait_for
+from tests.workloads import toy
 
 
 @asynccontextmanager
@@ -89,3 +92,37 @@ async def test_a_stuck_plan_fails_liveness(plane, api, monkeypatch):
         finally:
             freed.set()
         await until("/healthz", 200)
+
+
+async def test_a_toy_kind_is_watched_and_placed(plane, api, monkeypatch):
+    with toy.registered():
+        api.create_all(near_and_far())
+        crd = api.create(definition(toy.BEACON.resource))
+        path = "/apis/edgeplace.dev/v1alpha1/namespaces/default/beacons"
+        try:
+            async with running_replica(plane, monkeypatch) as until:
+                await until("/readyz", 200)
+                api.request("POST", path, toy.beacon("it", "home"))
+
+                def node():
+                    return api.request("GET", f"{path}/it").get("status", {}).get("node")
+
+                assert await asyncio.to_thread(wait_for, node, "its node") == "near"
+                assert [pod["spec"]["nodeName"] for pod in api.list("Pod")] == [node()]
+        finally:
+            api.delete("CustomResourceDefinition", crd["metadata"]["name"])
+
+
+async def test_no_plan_is_made_before_kopf_has_delivered_its_first_list(plane, api, monkeypatch):
+    held, handle = [], EventStore.handle
+    monkeypatch.setattr(EventStore, "handle", lambda *given, **how: held.append((given, how)))
+    api.create_all(
+        [*near_and_far(), session("match", "home"), pod("own", schedulerName="edgeplace")]
+    )
+    async with running_replica(plane, monkeypatch) as until:
+        await until("/readyz", 503, "still listing GameSession\n")
+        await asyncio.to_thread(wait_for, lambda: held, "kopf's list")
+        assert "nodeName" not in api.get("Pod", "own")["spec"]
+        for given, how in held:
+            handle(*given, **how)
+        await until("/readyz", 200)

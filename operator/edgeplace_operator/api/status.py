@@ -5,7 +5,7 @@ even where the operator is newer than the CRDs.
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from pydantic import ConfigDict, Field, StrictBool
 
@@ -24,7 +24,9 @@ def known_fields(model: type[Model], status: dict[str, Any]) -> dict[str, Any]:
 @cache
 def _shape(model: type[Model]) -> _Shape:
     return {
-        field.alias or name: next((_shape(inner) for inner in models_in(field.annotation)), {})
+        field.alias or name: next(
+            (_shape(cast(Any, each)) for each in models_in(field.annotation)), {}
+        )
         for name, field in model.model_fields.items()
     }
 

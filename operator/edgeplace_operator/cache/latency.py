@@ -21,7 +21,7 @@ _SERIALS = itertools.count()
 
 
 class LatencyMap:
-    """Never changes, so any thread may use it. Arrays run over `table.nodes`."""
+    """Round trips to the nodes of `table`. It never changes, so any thread may use it."""
 
     def __init__(self, network: Network, table: NodeTable) -> None:
         self.serial = next(_SERIALS)

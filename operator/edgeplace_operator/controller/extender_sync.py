@@ -13,7 +13,7 @@ _GATHERING = 0.05
 
 
 class ExtenderSync:
-    """It works on the leader and on a standby alike."""
+    """Keeps the extender's latency map current, on the leader and on a standby alike."""
 
     def __init__(self, cache: Cache) -> None:
         self.ready = asyncio.Event()
@@ -43,7 +43,7 @@ class ExtenderSync:
         while True:
             self._notified.clear()
             self._looked_at = self._cache.map_changes
-            # While a new site is being surveyed there is none, and the last one stays in use.
+            # Until the network has a new site there is none, and the last one stays in use.
             latency_map = self._cache.latency_map()
             if latency_map and not (self.latency_map and _is_alike(latency_map, self.latency_map)):
                 await channel.send(Map.of(latency_map))

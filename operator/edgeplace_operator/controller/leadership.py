@@ -79,7 +79,7 @@ class LeaderElector:
                 self._complaint = str(error)
                 _log.warning("cannot claim the Lease: %s", str(error) or "no answer")
             return False
-        # A renewal that comes too late must not revive the term: another may have led meanwhile.
+        # A renewal that comes too late must not revive leadership: another may have led meanwhile.
         if not leading or self.is_leader():
             self._safe_until = asked_at + _SAFE_SHARE * self._election.seconds
         self._complaint = ""

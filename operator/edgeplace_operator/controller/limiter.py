@@ -25,7 +25,7 @@ class Priority(Enum):
     FINISHING = -60.0
     PLACING = 0.0
     STATUS = 3.0
-    REMARK = 10.0
+    EVENT = 10.0
 
 
 class LostLeadership(Exception):
@@ -33,6 +33,8 @@ class LostLeadership(Exception):
 
 
 class WriteLimiter:
+    """A priority queue in front of the API server, which also repeats what fails in passing."""
+
     def __init__(self, may_write: Callable[[], bool]) -> None:
         self._may_write = may_write
         self._free = _AT_ONCE
@@ -45,8 +47,10 @@ class WriteLimiter:
         while (rest := min(self._placed_at + _LULL, until) - time.monotonic()) > 0:
             await asyncio.sleep(rest)
 
-    async def send(self, priority: Priority, request: Callable[[], Awaitable[_Reply]]) -> _Reply:
-        """Repeats after a passing error, so the request must be safe to repeat.
+    async def send(
+        self, priority: Priority, request: Callable[[], Awaitable[_Reply]], tries: int = _TRIES
+    ) -> _Reply:
+        """Makes a request, up to `tries` times, so it must be safe to repeat.
 
         Without an answer it never gives up: what the request did would stay unknown.
         """
@@ -59,7 +63,7 @@ class WriteLimiter:
                     self._placed_at = time.monotonic()
                 return await request()
             except ApiError as error:
-                if not error.passing or (error.status and attempt >= _TRIES):
+                if not error.passing or (error.status and attempt >= tries):
                     raise
                 pause = max(error.retry_after, 0.025 * 2 ** min(attempt, 10))
             finally:

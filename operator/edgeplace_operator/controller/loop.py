@@ -1,7 +1,7 @@
-"""One term as the leader: snapshot, plan, reserve and write, until it ends.
+"""The leader's control loop: snapshot, plan, reserve and write, until leadership ends.
 
-A little work is planned at once, on the event loop. Bursts have a thread, and so have the
-workloads that move: a long solve holds up neither the watches nor a new match.
+A little work is planned at once, on the event loop. Large batches have a thread, and so have the
+replicated workloads: a long solve holds up neither the watches nor a new match.
 """
 
 import asyncio
@@ -15,6 +15,7 @@ from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.controller.informers import Informers
 from edgeplace_operator.controller.limiter import LostLeadership, WriteLimiter
 from edgeplace_operator.controller.network_updater import NetworkUpdater
+from edgeplace_operator.controller.recorder import EventRecorder
 from edgeplace_operator.controller.status_writer import StatusWriter
 from edgeplace_operator.controller.threads import in_thread
 from edgeplace_operator.controller.writer import Writer
@@ -30,12 +31,14 @@ _log = logging.getLogger(__name__)
 
 _FEW = 8
 _FOLLOWED_AT_ONCE = 100
-_MOST_ASKS = 10_000
+_LARGEST_BATCH = 10_000
 _GATHERING = 0.05
-"""Changes to workloads that move tend to come in groups."""
+"""How long replicated workloads wait for more changes, which tend to come in groups."""
 
 
 class ControlLoop:
+    """Takes keys from the work queue, has them planned, and hands the outcomes to the writers."""
+
     def __init__(
         self,
         client: Client,
@@ -51,10 +54,11 @@ class ControlLoop:
         self._notified = asyncio.Event()
         self._tasks = asyncio.TaskGroup()
         limiter = WriteLimiter(may_write)
-        self._status_writer = StatusWriter(client, limiter, cache, self._tasks)
-        self._writer = Writer(client, limiter, cache, informers, self._status_writer, metrics)
+        self._recorder = EventRecorder(client, limiter, self._tasks)
+        self._status_writer = StatusWriter(client, limiter, cache, self._recorder, self._tasks)
+        self._writer = Writer(client, limiter, cache, informers, self._recorder, metrics)
         self._threads: dict[str, float] = {}
-        """The lanes that are at work, and since when."""
+        """The planning threads that are at work, and since when."""
         self._taken: set[Key] = set()
         self._writing: dict[Key, Outcome] = {}
 
@@ -77,7 +81,7 @@ class ControlLoop:
             self._abandon()
 
     def _step(self) -> float:
-        """Returns when there is more to do, unless something changes sooner."""
+        """Dispatches what is due, and returns the time of the next timer."""
         self._network_updater.refresh()
         self._cache.tick(time.time())
         if self._cache.queue.due and self._cache.latency_map():
@@ -93,41 +97,38 @@ class ControlLoop:
                 await self._notified.wait()
 
     def _dispatch(self) -> None:
-        cache, pod_requests, replicated, followed = self._cache, [], [], []
+        cache, unplaced, replicated, followed = self._cache, [], [], []
         for key in cache.queue.due:
             if cache.is_replicated(key):
                 replicated.append(key)
             elif self._needs_a_node(key):
-                pod_requests.append(key)
+                unplaced.append(key)
             else:
                 followed.append(key)
-        if pod_requests:
-            self._place(pod_requests)
+        if unplaced:
+            self._place(unplaced)
         if followed:
             self._plan_now(followed[:_FOLLOWED_AT_ONCE])
             if len(followed) > _FOLLOWED_AT_ONCE:
                 self.notify()
-        if replicated and "lasting" not in self._threads:
-            self._threads["lasting"] = time.monotonic()
-            self._tasks.create_task(self._plan_lasting())
+        if replicated and "replicated" not in self._threads:
+            self._threads["replicated"] = time.monotonic()
+            self._tasks.create_task(self._plan_replicated())
 
-    def _place(self, pod_requests: list[Key]) -> None:
+    def _place(self, unplaced: list[Key]) -> None:
         cache = self._cache
         few = _FEW if cache.settings.algorithm("sessions") == "auto" else 0
-        if len(pod_requests) > few and "burst" not in self._threads:
-            self._threads["burst"] = time.monotonic()
+        if len(unplaced) > few and "batch" not in self._threads:
+            self._threads["batch"] = time.monotonic()
             self._tasks.create_task(
-                self._plan_aside("burst", self._take(pod_requests[:_MOST_ASKS]))
+                self._plan_aside("batch", self._take(unplaced[:_LARGEST_BATCH]))
             )
             return
-        if (
-            len(pod_requests) > few
-        ):  # A new match does not queue behind a crowd that is only trying again.
-            pod_requests = [
-                key for key in pod_requests if key.kind != "Pod" and key not in cache.waiting
-            ]
-        if 0 < len(pod_requests) <= few:
-            self._plan_now(pod_requests)
+        # A new match does not queue behind a crowd that is only trying again.
+        if len(unplaced) > few:
+            unplaced = [key for key in unplaced if key.kind != "Pod" and key not in cache.waiting]
+        if 0 < len(unplaced) <= few:
+            self._plan_now(unplaced)
 
     def _needs_a_node(self, key: Key) -> bool:
         if key.kind == "Pod":
@@ -146,16 +147,16 @@ class ControlLoop:
         cycle = self._take(keys)
         self._commit(cycle, plan(cycle.snapshot, cycle.requests))
 
-    async def _plan_lasting(self) -> None:
+    async def _plan_replicated(self) -> None:
         await asyncio.sleep(_GATHERING)
         if self._cache.latency_map():
-            await self._plan_aside("lasting", self._take(self._cache.replicated_due()))
+            await self._plan_aside("replicated", self._take(self._cache.replicated_due()))
         else:
-            del self._threads["lasting"]
+            del self._threads["replicated"]
 
-    async def _plan_aside(self, lane: str, cycle: Cycle) -> None:
+    async def _plan_aside(self, thread: str, cycle: Cycle) -> None:
         self._commit(cycle, await in_thread(lambda: plan(cycle.snapshot, cycle.requests)))
-        del self._threads[lane]
+        del self._threads[thread]
         self.notify()
 
     def _commit(self, cycle: Cycle, outcomes: list[Outcome]) -> None:
@@ -176,7 +177,7 @@ class ControlLoop:
             for event in outcome.events:
                 _log.info("%s: %s: %s", key, event.reason, event.message)
                 if about:
-                    self._status_writer.record(key, about.uid, event)
+                    self._recorder.record(key, about.uid, event)
 
     async def _write(self, outcome: Outcome) -> None:
         try:
@@ -191,7 +192,7 @@ class ControlLoop:
         self.notify()
 
     def _abandon(self) -> None:
-        """Takes back what was only planned. The next term lists everything again."""
+        """Takes back what was only planned. The next leader lists everything again."""
         cache = self._cache
         cache.queue.on_due = lambda: None
         for outcome in self._writing.values():

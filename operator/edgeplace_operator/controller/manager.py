@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 import socket
+from collections.abc import Callable
 from contextlib import AsyncExitStack
 
 from edgeplace._shared.warm_up import warm_up
@@ -29,6 +30,8 @@ _STUCK = 600.0
 
 
 class Manager:
+    """Starts the informers and servers, and runs a control loop whenever it holds the Lease."""
+
     def __init__(
         self, credentials: Credentials, options: Options, extender: socket.socket | None = None
     ) -> None:
@@ -45,8 +48,8 @@ class Manager:
         self._loop: ControlLoop | None = None
         self._started = False
 
-    async def run(self) -> None:
-        """Runs until it is cancelled."""
+    async def run(self, handle_signals: Callable[[], None] = lambda: None) -> None:
+        """Runs until it is cancelled. `handle_signals` takes the signals back from kopf."""
         async with AsyncExitStack() as stack:
             await stack.enter_async_context(self._client)
             await stack.enter_async_context(
@@ -58,7 +61,7 @@ class Manager:
                 )
             )
             tasks = await stack.enter_async_context(asyncio.TaskGroup())
-            tasks.create_task(self._informers.run())
+            tasks.create_task(self._informers.run(handle_signals))
             if self._extender:
                 tasks.create_task(
                     self._extender_sync.run(self._extender, self._network_updater.built)
@@ -87,9 +90,9 @@ class Manager:
                 await elector.acquire()
                 try:
                     async with asyncio.TaskGroup() as tasks:
-                        loop = tasks.create_task(self._serve(elector))
+                        serving = tasks.create_task(self._serve(elector))
                         await elector.keep()
-                        loop.cancel()
+                        serving.cancel()
                 except* LostLeadership:
                     _log.warning("the Lease ran out in the middle of a write: no longer leading")
         finally:

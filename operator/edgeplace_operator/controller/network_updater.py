@@ -1,4 +1,4 @@
-"""Keeps the state's network current, on the leader and on a standby alike."""
+"""Keeps the cache's network current, on the leader and on a standby alike."""
 
 import asyncio
 import math
@@ -15,7 +15,7 @@ _REST = 10
 
 
 class NetworkUpdater:
-    """`changed` is called after each build."""
+    """Rebuilds the network when reports change or go stale, and then calls `changed`."""
 
     def __init__(self, cache: Cache, changed: Callable[[], None]) -> None:
         self.built = asyncio.Event()

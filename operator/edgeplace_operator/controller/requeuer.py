@@ -31,7 +31,7 @@ class _Waiting:
     uid: str
     annotations: PodAnnotations
     serial: int | None = None
-    """Of the geography in which it was last looked at."""
+    """Of the latency map in which it was last looked at."""
     near: Set[str] = frozenset()
     """Its nodes at that time. None at first: the refusal may be older than our sight of the pod."""
 
@@ -70,10 +70,10 @@ class Requeuer:
         if rankings.serial == waiting.serial:
             return
         near = (await in_thread(partial(rankings.of, waiting.annotations))).delays.keys()
-        if near <= waiting.near or await self._remind(key, waiting.uid):
+        if near <= waiting.near or await self._annotate(key, waiting.uid):
             waiting.serial, waiting.near = rankings.serial, near
 
-    async def _remind(self, key: Key, uid: str) -> bool:
+    async def _annotate(self, key: Key, uid: str) -> bool:
         """Returns whether it is done with."""
         if not self.may_write():
             return False

@@ -1,22 +1,17 @@
-"""Writes statuses and Events, behind the writes that place things."""
+"""Writes statuses, behind the writes that place things."""
 
 import asyncio
 import logging
 import time
-import uuid
 from collections import OrderedDict
-from contextlib import suppress
 from functools import partial
 
-from edgeplace_operator.api.errors import printable
-from edgeplace_operator.api.kinds import API_VERSION
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.controller.limiter import LostLeadership, Priority, WriteLimiter
+from edgeplace_operator.controller.recorder import EventRecorder
 from edgeplace_operator.controller.truncation import ADVICE, TOO_LARGE, Truncation, truncated
 from edgeplace_operator.core.actions import Event
 from edgeplace_operator.core.pods import Key
-from edgeplace_operator.core.templates import digest
-from edgeplace_operator.core.times import format_time
 from edgeplace_operator.kube import paths
 from edgeplace_operator.kube.client import JSON_PATCH, ONLY_METADATA, ApiError, Body, Client
 
@@ -25,13 +20,19 @@ _log = logging.getLogger(__name__)
 _REWORDING_DELAY = 2.0
 _DEFERRAL = 5.0
 """How long a write that no client waits for gives way to a burst of placements."""
-_MOST_EVENTS = 10_000
 _AFTER_A_REFUSAL = (1.0, 60.0)
 
 
 class StatusWriter:
+    """Writes each workload's latest status, one request at a time, until it is stored."""
+
     def __init__(
-        self, client: Client, limiter: WriteLimiter, cache: Cache, tasks: asyncio.TaskGroup
+        self,
+        client: Client,
+        limiter: WriteLimiter,
+        cache: Cache,
+        recorder: EventRecorder,
+        tasks: asyncio.TaskGroup,
     ) -> None:
         self._client = client
         self._limiter = limiter
@@ -40,8 +41,8 @@ class StatusWriter:
         self._writing: set[Key] = set()
         self._rewording: set[Key] = set()
         self._deferred: OrderedDict[Key, float] = OrderedDict()
-        self._remarks = asyncio.Semaphore(2)
-        self._events = 0
+        self._rewording_turns = asyncio.Semaphore(2)
+        self._recorder = recorder
 
     def publish(self, key: Key) -> None:
         """Writes the workload's latest status. Those that it overtakes are never written."""
@@ -56,19 +57,15 @@ class StatusWriter:
             self._rewording.add(key)
             self._tasks.create_task(self._reword(key))
 
-    def record(self, key: Key, uid: str, event: Event) -> None:
-        if self._events < _MOST_EVENTS:
-            self._events += 1
-            self._tasks.create_task(self._create(key, uid, event))
-
-    def _start_writing(self, key: Key) -> asyncio.Task[None] | None:
+    def _start_writing(self, key: Key, tried: asyncio.Event | None = None) -> bool:
         if key in self._writing:
-            return None
+            return False
         self._writing.add(key)
-        return self._tasks.create_task(self._write(key))
+        self._tasks.create_task(self._write(key, tried or asyncio.Event()))
+        return True
 
     async def _catch_up(self) -> None:
-        """In a burst, most pods run before this gets to them, which saves a write for each."""
+        """Writes the deferred statuses. In a burst most pods run first, which saves writes."""
         while self._deferred:
             key, until = next(iter(self._deferred.items()))
             await self._limiter.lull(until)
@@ -77,14 +74,15 @@ class StatusWriter:
                 self._start_writing(key)
 
     async def _reword(self, key: Key) -> None:
-        """The counts in a reason change with every pod, for everything that waits."""
+        """Writes a changed message slowly, since the counts in it change with every pod."""
         await asyncio.sleep(_REWORDING_DELAY)
-        async with self._remarks:
+        async with self._rewording_turns:
             self._rewording.discard(key)
-            if writing := self._start_writing(key):
-                await writing
+            if self._start_writing(key, tried := asyncio.Event()):
+                await tried.wait()
 
-    async def _write(self, key: Key) -> None:
+    async def _write(self, key: Key, tried: asyncio.Event) -> None:
+        """Sets `tried` once the status is stored or refused."""
         (pause, longest), cut = _AFTER_A_REFUSAL, Truncation.NOTHING
         while key in self._cache.unwritten:
             try:
@@ -104,13 +102,17 @@ class StatusWriter:
                 self._cache.fail(key, error, time.time())
             else:
                 continue
+            tried.set()
             await asyncio.sleep(pause)
             pause = min(2 * pause, longest)
+        tried.set()
         self._writing.discard(key)
 
     def _warn_of_size(self, key: Key) -> None:
         if workload := self._cache.workloads.get(key):
-            self.record(key, workload.uid, Event(TOO_LARGE, ADVICE, warning=True, once=True))
+            self._recorder.record(
+                key, workload.uid, Event(TOO_LARGE, ADVICE, warning=True, once=True)
+            )
 
     async def _patch(self, key: Key, cut: Truncation) -> None:
         if key not in self._cache.unwritten:
@@ -130,18 +132,6 @@ class StatusWriter:
         )
         self._cache.status_stored(workload, int(reply["metadata"]["resourceVersion"]))
 
-    async def _create(self, key: Key, uid: str, event: Event) -> None:
-        at, until = time.time(), time.monotonic() + _DEFERRAL
-        async with self._remarks:
-            await self._limiter.lull(until)
-            path, body = paths.EVENTS.path(key.namespace), _event_body(key, uid, event, at)
-            with suppress(ApiError):  # It exists, or its namespace is going.
-                await self._limiter.send(
-                    Priority.REMARK,
-                    lambda: self._client.request("POST", path, body, accept=ONLY_METADATA),
-                )
-        self._events -= 1
-
 
 def _is_gone(error: ApiError) -> bool:
     """Deleted or replaced, as its watch is about to say. A failed `test` names no cause."""
@@ -155,22 +145,3 @@ def _is_just_placed(status: Body, stored: Body) -> bool:
 def _without_messages(status: Body) -> Body:
     conditions = [entry | {"message": ""} for entry in status.get("conditions") or ()]
     return status | {"conditions": conditions}
-
-
-def _event_body(key: Key, uid: str, event: Event, at: float) -> Body:
-    # An Event that is given once has one name, which holds across restarts.
-    suffix = digest(f"{uid} {event.reason}".encode(), 16) if event.once else uuid.uuid4().hex[:16]
-    now = format_time(at)
-    about = {"apiVersion": "v1" if key.kind == "Pod" else API_VERSION, "uid": uid} | key._asdict()
-    return {
-        "metadata": {"name": f"{key.name[:200].rstrip('.-')}.{suffix}"},
-        "involvedObject": about,
-        "type": "Warning" if event.warning else "Normal",
-        "reason": event.reason,
-        "message": printable(event.message, 1000),
-        "source": {"component": "edgeplace"},
-        "reportingComponent": "edgeplace",
-        "firstTimestamp": now,
-        "lastTimestamp": now,
-        "count": 1,
-    }

@@ -11,7 +11,7 @@ from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.cache.state import Backoff, ReconcileState
 from edgeplace_operator.controller.informers import Informers
 from edgeplace_operator.controller.limiter import Priority, WriteLimiter
-from edgeplace_operator.controller.status_writer import StatusWriter
+from edgeplace_operator.controller.recorder import EventRecorder
 from edgeplace_operator.core import actions
 from edgeplace_operator.core.actions import Event, Outcome
 from edgeplace_operator.core.pods import Key, Pod, controller_of
@@ -31,24 +31,26 @@ _log = logging.getLogger(__name__)
 
 _AFTER_A_FAILURE = 1.0
 _LONGEST_BLOCK = 15.0
-"""Nothing tells us when a disruption budget allows an eviction again."""
+"""The longest wait after a refused eviction. No event says when the budget allows it again."""
 
 
 class Writer:
+    """Turns actions into requests, and tells the cache what became of them."""
+
     def __init__(
         self,
         client: Client,
         limiter: WriteLimiter,
         cache: Cache,
         informers: Informers,
-        status_writer: StatusWriter,
+        recorder: EventRecorder,
         metrics: Metrics,
     ) -> None:
         self._client = client
         self._limiter = limiter
         self._cache = cache
         self._informers = informers
-        self._status_writer = status_writer
+        self._recorder = recorder
         self._metrics = metrics
 
     async def write(self, outcome: Outcome) -> None:
@@ -62,11 +64,11 @@ class Writer:
     async def _start(
         self, key: Key, creates: list[actions.Create], first: Sequence[actions.Action]
     ) -> None:
-        """No pod is bound before all exist, so that an application can be taken back whole."""
+        """Creates pods, and binds them once all exist, so that they can be taken back together."""
         for removal in first:
             if not await self._attempt(key, removal):
-                for unborn in creates:
-                    self._cache.pods.forget(unborn.pod.key)
+                for planned in creates:
+                    self._cache.pods.forget(planned.pod.key)
                 return
         state, refusals = self._state(key), []
 
@@ -100,7 +102,7 @@ class Writer:
             if not (found and _same_owner(found, action.body)):
                 raise
             body = found
-        self._informers.of["Pod"].record(body)
+        self._informers.record("Pod", body)
 
     async def _attempt(self, key: Key, action: actions.Action) -> bool:
         try:
@@ -158,12 +160,12 @@ class Writer:
             self._metrics.bound(key, pod)
             if not pod.managed:
                 message = f"Successfully assigned {pod.key.namespace}/{pod.name} to {node}"
-                self._status_writer.record(key, pod.uid, Event("Scheduled", message, once=True))
+                self._recorder.record(key, pod.uid, Event("Scheduled", message, once=True))
 
     async def _was_bound(self, key: Key, pod: Pod, node: str, error: ApiError) -> bool:
-        """A lost reply shows as a conflict at the next try."""
-        if found := await self._find_at_last(_path(pod)):
-            self._informers.of["Pod"].record(found)
+        """Reads the pod after a failed Binding, whose reply may only have been lost."""
+        if found := await self._find_until_answered(_path(pod)):
+            self._informers.record("Pod", found)
             if (found["metadata"]["uid"], found["spec"].get("nodeName")) == (pod.uid, node):
                 return True
         self._metrics.bind_failed(key)
@@ -187,7 +189,7 @@ class Writer:
         notes = {"labels": {names.SERVING: None}, "annotations": {names.DRAINING: reason}}
         patch = {"metadata": {"uid": pod.uid} | notes}
         body = await self._send("PATCH", _path(pod), patch, content_type=MERGE_PATCH)
-        self._informers.of["Pod"].record(body)
+        self._informers.record("Pod", body)
 
     async def _evict(self, key: Key, pod: Pod) -> None:
         eviction = {
@@ -221,7 +223,7 @@ class Writer:
         body = await self._limiter.send(
             Priority.STATUS, lambda: request(_path(pod, "status"), patch)
         )
-        self._informers.of["Pod"].record(body)
+        self._informers.record("Pod", body)
 
     async def _expose(self, key: Key, name: str, body: Body | None) -> None:
         path = SERVICES.path(key.namespace, name)
@@ -236,7 +238,7 @@ class Writer:
                 self._block(key, name, error.message)
                 return
             made = found
-        self._informers.of["Service"].record(made)
+        self._informers.record("Service", made)
 
     def _block(self, key: Key, what: str, message: str) -> None:
         blocked = self._state(key).blocked
@@ -252,8 +254,8 @@ class Writer:
             Priority.PLACING, lambda: request(method, path, body, **headers)
         )
 
-    async def _find_at_last(self, path: str) -> Body | None:
-        """Room is not given back on a guess. A server that has just started even answers 403."""
+    async def _find_until_answered(self, path: str) -> Body | None:
+        """Reads an object, retrying every error: a server that is starting even answers 403."""
         while True:
             try:
                 return await self._find(path)

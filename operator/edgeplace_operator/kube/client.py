@@ -12,6 +12,7 @@ import aiohttp
 import orjson
 
 from edgeplace_operator.kube.credentials import Credentials
+from edgeplace_operator.kube.decoding import decode
 from edgeplace_operator.kube.session import LoginError, open_session
 
 Body = dict[str, Any]
@@ -95,7 +96,7 @@ class Client:
         data = None if body is None else orjson.dumps(body)
         headers = {"Content-Type": content_type, "Accept": accept}
         async with self._open(method, path, query, _TIMEOUT, data, headers) as response:
-            reply: Body = orjson.loads(await response.read())
+            reply: Body = decode(await response.read())
             return reply
 
     async def find(self, path: str, accept: str = _JSON) -> Body | None:
@@ -133,7 +134,7 @@ class Client:
             async for chunk in response.content.iter_any():
                 *lines, rest = (rest + chunk).split(b"\n")
                 for line in lines:
-                    event = orjson.loads(line)
+                    event = decode(line)
                     if event["type"] == "ERROR":
                         raise _refusal(event["object"].get("code", 500), event["object"])
                     yield event

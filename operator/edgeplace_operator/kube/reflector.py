@@ -1,7 +1,6 @@
 """Keeps a consumer in step with one collection: list, then watch, and list again when need be.
 
-Unlike kopf's watches, it reports what was deleted while it was not looking and says when its
-first list is complete. A capacity ledger is wrong without either.
+It reports what was deleted while it was not looking, and says when its first list is complete.
 """
 
 import asyncio
@@ -70,7 +69,7 @@ class Reflector:
 
     def record(self, body: Body) -> None:
         """Takes an object from the reply to a request, ahead of the watch."""
-        if _version(body) > self._position:
+        if version_of(body) > self._position:
             self._accept(body)
 
     async def _follow(self) -> None:
@@ -98,12 +97,12 @@ class Reflector:
         vanished = set(self._versions)
         version = 0
         async for page in self._client.pages(self.path, self._query):
-            version = _version(page)
+            version = version_of(page)
             if version < self._position:  # etcd was restored from a backup.
                 self._versions = dict.fromkeys(self._versions, 0)
                 self._position = 0
             for body in page["items"] or ():
-                vanished.discard(_key(body))
+                vanished.discard(key_of(body))
                 self._accept(body)
             self._heard()
         for key in vanished:
@@ -117,13 +116,13 @@ class Reflector:
         query = {**self._query, "resourceVersion": str(self._position)}
         async for event in self._client.watch(self.path, query, random.randint(*_WATCH_SECONDS)):
             body = event["object"]
-            self._position = _version(body)
+            self._position = version_of(body)
             self._heard()
             if event["type"] != "BOOKMARK":
                 # The last state of a deleted pod says how it ended.
                 self._accept(body)
             if event["type"] == "DELETED":
-                self._remove(_key(body), self._position)
+                self._remove(key_of(body), self._position)
         self._heard()
 
     def _heard(self) -> None:
@@ -131,7 +130,7 @@ class Reflector:
         self.failing_since = None
 
     def _accept(self, body: Body) -> None:
-        key, version = _key(body), _version(body)
+        key, version = key_of(body), version_of(body)
         if version > self._versions.get(key, 0):
             self._versions[key] = version
             body["metadata"].pop("managedFields", None)
@@ -146,10 +145,11 @@ class Reflector:
             self._drop(*key)
 
 
-def _key(body: Body) -> tuple[str, str]:
+def key_of(body: Body) -> tuple[str, str]:
+    """An object's namespace and name."""
     return body["metadata"].get("namespace", ""), body["metadata"]["name"]
 
 
-def _version(body: Body) -> int:
-    # Within one resource, Kubernetes guarantees that versions compare as integers.
+def version_of(body: Body) -> int:
+    """Its resource version. Those of one resource compare as integers."""
     return int(body["metadata"]["resourceVersion"])

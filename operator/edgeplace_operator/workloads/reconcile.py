@@ -148,7 +148,8 @@ class _Planner:
             outcome.actions += [MarkUnschedulable(pod, message) for pod in unmarked]
         elif workload.status.get("phase") not in ENDED:
             refused = Condition(False, reason, message)
-            conditions = {"Placed": refused} | ({} if request.pods else {"Ready": refused})
+            serving = any(pod.serving for pod in request.pods)
+            conditions = {"Placed": refused} | ({} if serving else {"Ready": refused})
             fields = self._kept_fields(request, outcome)
             statuses.report(outcome, workload, self._snapshot.now, fields, **conditions)
         return outcome
@@ -158,6 +159,8 @@ class _Planner:
         fields |= statuses.carried_over(request.owner)
         if request.owner.traits.replicated:
             return withdraw_dead_endpoints(self._snapshot, request, fields, outcome)
+        if not any(pod.serving and self._snapshot.live_node(pod) for pod in request.pods):
+            return fields | {"address": None, "ports": None}
         return fields
 
 
