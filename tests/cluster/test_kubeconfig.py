@@ -339,7 +339,6 @@ async def test_oidc_tokens_are_refreshed_and_shared_with_kubectl(given):
     assert "refresh-token: refresh-1" in (given.folder / "config").read_text()
 
 
-@pytest.mark.xfail(strict=True, reason="kopf is not yet given a session of the client's")
 def test_the_operator_runs_through_a_proxy_as_someone_else(given):
     plugin = Plugin(given.folder, token=given.admin, seconds=1)
     with Tunnel("socks5", given.port) as proxy:

@@ -43,9 +43,6 @@ class Credentials:
     def logins(self) -> Logins:
         return Logins(self.log_in)
 
-    def authorization(self) -> str | None:
-        return (self.log_in() or Login()).authorization
-
 
 def load_credentials(context: str | None = None) -> Credentials:
     """Looks where kubectl looks, and logs in once, so that a broken login shows at the start."""
