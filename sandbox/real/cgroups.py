@@ -1,10 +1,12 @@
 """A subtree of control groups for the nodes, which goes however the program ends."""
 
+import os
 import secrets
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from sandbox.processes import SandboxError
 
@@ -12,6 +14,7 @@ _ROOT = Path("/sys/fs/cgroup")
 _NEEDED = {"cpu", "cpuset", "memory", "pids"}
 # Its input closes when the parent ends, even by SIGKILL. A group can go once it is empty.
 _JANITOR = """
+read -r folder
 read _
 for top; do
   for _ in $(seq 300); do
@@ -20,8 +23,16 @@ for top; do
   done
   status=1
 done
+[ -z "$folder" ] || rm -rf -- "$folder"
 exit ${status:-0}
 """
+
+
+class Subtree(NamedTuple):
+    tops: list[Path]
+    """One in each hierarchy."""
+    remove_afterwards: Callable[[Path], object]
+    """Takes one folder, which cannot go for good while the groups' processes write to it."""
 
 
 def obstacle() -> str | None:
@@ -45,8 +56,7 @@ def hierarchies() -> dict[str, Path]:
 
 
 @contextmanager
-def subtree() -> Iterator[list[Path]]:
-    """Gives its top in each hierarchy."""
+def subtree() -> Iterator[Subtree]:
     name = f"edgeplace-{secrets.token_hex(4)}"
     tops = [parent / name for parent in hierarchies().values()]
     with subprocess.Popen(
@@ -61,7 +71,9 @@ def subtree() -> Iterator[list[Path]]:
             if (controllers := top / "cgroup.controllers").exists():
                 enabled = " ".join(f"+{name}" for name in controllers.read_text().split())
                 (top / "cgroup.subtree_control").write_text(enabled)
-        yield tops
+        assert janitor.stdin
+        pipe = janitor.stdin.fileno()
+        yield Subtree(tops, lambda folder: os.write(pipe, bytes(folder) + b"\n"))
     if janitor.returncode:
         raise SandboxError(f"could not remove the control groups named {name}")
 

@@ -85,9 +85,10 @@ class LocalCluster(Cluster):
         programs = prebuilt.install(prebuilt.NODE, prebuilt.DNS)
         store, self.plane = image_store(), _Plane(list(self.nodes.values()))
         with ExitStack() as stack:
-            self.cgroups = stack.enter_context(cgroups.subtree())
+            self.cgroups, remove_afterwards = stack.enter_context(cgroups.subtree())
             self._wire(stack.enter_context(private_network()))
             self.api = stack.enter_context(self.plane).api
+            remove_afterwards(self.plane.directory)
             self._daemons = [self._start_node(site, store) for site in self.nodes]
             stack.enter_context(self.plane.scheduler())
             self._start_dns(programs["coredns"])

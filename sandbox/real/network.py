@@ -18,8 +18,8 @@ from sandbox.waiting import PATIENCE
 BRIDGE_ADDRESS = "10.88.0.1"
 
 _CLONE_NEWNET = 0x4000_0000
-# The vde programs end when their input does.
-_ON_IDLE_INPUT = ("sh", "-c", 'sleep infinity | "$@"', "sh")
+# The vde programs end when their input does, and add to a delay whatever they wait for a core.
+_AS_WIRE = ("sh", "-c", 'sleep infinity | nice -n -15 "$@"', "sh")
 
 
 @contextmanager
@@ -83,12 +83,12 @@ class Host:
                 "link set eth0 up",
             )
             hub = ["vde_switch", "--hub", "--tap", "eth0", "--sock", str(plug)]
-            switch = supervisor.spawn(f"switch-{name}", [*_ON_IDLE_INPUT, *hub])
+            switch = supervisor.spawn(f"switch-{name}", [*_AS_WIRE, *hub])
         self.namespace = Path(f"/proc/{switch.pid}/ns/net")
         switch.wait_until((plug / "ctl").exists)
         ip(supervisor, f"tuntap add name {tap} mode tap", f"link set {tap} master bridge up")
         command = ["wirefilter", "-v", f"{plug}:tap://{tap}", "-M", str(self._console)]
-        wire = supervisor.spawn(f"wire-{name}", [*_ON_IDLE_INPUT, *command])
+        wire = supervisor.spawn(f"wire-{name}", [*_AS_WIRE, *command])
         wire.wait_until(self._console.exists)
         self._tell(f"delay {delay_ms}")
 
