@@ -77,7 +77,7 @@ def through_planner(trace: Trace, settings: Settings) -> Run:
         samples = []
         for _ in range(_SAMPLES):
             cluster.run(now, now + trace.seconds / _SAMPLES / 2)
-            pods.append(len(cache.pods))
+            pods.append(len(cache.pods.values()))
             samples.append(trace.price * pods[-1] + _latency(step, cache.workloads[_KEY].status))
             cluster.run(now + trace.seconds / _SAMPLES / 2, now := now + trace.seconds / _SAMPLES)
         costs.append(float(np.mean(samples)))

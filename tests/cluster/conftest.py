@@ -129,6 +129,21 @@ def hasty_operator(request, _hasty_operator, plane, kubelets, observer):
     _hasty_operator.resume()
 
 
+@pytest.fixture(scope="module")
+def _hurried_operator(control_plane):
+    with Operator(control_plane, "--start-timeout=1.5") as operator:
+        yield operator
+
+
+@pytest.fixture
+def hurried_operator(request, _hurried_operator, plane, kubelets, observer):
+    """One that soon gives up a pod. All tests of a module must take it, or none."""
+    request.node.stash.setdefault(_LOGS, []).append(
+        (_hurried_operator, len(_hurried_operator.log()))
+    )
+    return _hurried_operator
+
+
 @pytest.fixture
 def given(api, observer):
     """Creates objects, and lets their events go out to the watchers before the test goes on."""

@@ -6,7 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from edgeplace_operator.controller import limiter, loop, recorder, status_writer, writer
+from edgeplace_operator.controller import limiter, loop, recorder, status_writer
+from edgeplace_operator.core import clock
 from edgeplace_operator.kube import event_store
 from tests.controller.fake import START
 
@@ -20,8 +21,10 @@ def _virtual_time(monkeypatch):
         return asyncio.get_running_loop().time() + 1e-6 * next(readings)
 
     clocks = SimpleNamespace(monotonic=now, time=lambda: START + now())
-    for module in (limiter, loop, recorder, status_writer, writer, event_store):
+    for module in (clock, limiter, loop, recorder, status_writer, event_store):
         monkeypatch.setattr(module, "time", clocks)
+
+    monkeypatch.setattr(clock, "_offset", 0.0)
 
     async def in_thread(work):
         await asyncio.sleep(1)

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.controller.loop import ControlLoop
+from edgeplace_operator.core import clock
 from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.core.times import format_time
 from edgeplace_operator.kube.client import ApiError
@@ -24,7 +25,7 @@ class FakeCluster:
     """It is the loop's client, informers and network updater."""
 
     def __init__(self, **settings):
-        self.cache = Cache(Settings(**settings), traits())
+        self.cache = Cache(Settings(**settings), traits(), clock=clock.now)
         self.requests = []
         """The time and the method and path of each."""
         self.pods = {}
@@ -32,6 +33,8 @@ class FakeCluster:
         """Every status that was stored, by the workload's name."""
         self.events = []
         self.leads = True
+        self.admit = lambda pod: None
+        """Changes each pod that is created, as a mutating webhook does."""
         self._faults = []
         self._versions = itertools.count(1)
         metrics = Metrics(self.cache, lambda: True)
@@ -40,7 +43,7 @@ class FakeCluster:
     def apply(self, *bodies):
         for body in map(copy.deepcopy, bodies):
             metadata = body["metadata"]
-            if body["kind"] not in ("Node", "EdgeNetwork"):
+            if body["kind"] not in ("Node", "EdgeNetwork", "LatencyReport"):
                 metadata["namespace"] = "default"
             metadata.setdefault("uid", f"uid-{next(self._versions)}")
             metadata.setdefault("creationTimestamp", format_time(START + self.now))
@@ -54,6 +57,11 @@ class FakeCluster:
         error = ApiError(error, f"HTTP {error}") if isinstance(error, int) else error
         fault = {"pattern": pattern, "error": error, "times": times, "carried_out": carried_out}
         self._faults.append(SimpleNamespace(**fault))
+
+    def report(self, name, status):
+        """Sets the status of a workload's pod, as its kubelet does."""
+        (pod,) = (p for p in self.pods.values() if p["metadata"]["name"].startswith(f"{name}-"))
+        self.apply(pod | {"status": status})
 
     def times_of(self, pattern):
         return [at for at, request in self.requests if re.search(pattern, request)]
@@ -98,6 +106,7 @@ class FakeCluster:
             case "POST", ["pods"]:
                 if body["metadata"]["name"] in self.pods:
                     raise ApiError(409, "already exists")
+                self.admit(body := copy.deepcopy(body))
                 self.apply(body)
                 return copy.deepcopy(self.pods[body["metadata"]["name"]])
             case "POST", ["pods", name, "binding"]:

@@ -70,3 +70,14 @@ def test_ports_clash_on_one_protocol_and_address_or_any_address():
     one, other = HostPort(1, "UDP", "192.0.2.1"), HostPort(1, "UDP", "192.0.2.2")
     assert one.clashes(one) and one.clashes(HostPort(1, "UDP"))
     assert not one.clashes(other) and not one.clashes(HostPort(1, "TCP"))
+
+
+@pytest.mark.parametrize(
+    ("wanted", "held", "infeasible", "counted"),
+    [(1, 4, False, 4), (4, 1, False, 4), (9, 1, True, 1)],
+)
+def test_scenario_35_a_pod_that_is_resized_as_a_whole(wanted, held, infeasible, counted):
+    spec = {"containers": [{"name": "a"}], "resources": {"requests": {"cpu": wanted}}}
+    status = {"resources": {"requests": {"cpu": held}}, "allocatedResources": {"cpu": held}}
+    status["conditions"] = [{"type": "PodResizePending", "reason": "Infeasible"}] * infeasible
+    assert requests(spec, status)["cpu"] == 1000 * counted

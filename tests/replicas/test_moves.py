@@ -170,3 +170,15 @@ def test_do_not_move_holds_against_gain_and_drain_until_it_is_lifted(on_pod, und
     pin(False)
     world.wait(100)
     assert world.places() == ["far"]
+
+
+def test_scenario_34_it_is_ready_while_a_replica_is_replaced_and_every_client_is_served():
+    world = towns(2)
+    world.latencies("t0", a1=30)
+    world.apply(renderer("it", {"t0": 100, "t1": 100}))
+    world.wait(10)
+    assert world.published("it") == ["a0", "a1"]
+    world.cache.pods.drop(next(pod.key for pod in world.pods() if pod.node == "a0"))
+    world.wait(1)
+    assert len(world.pods()) == 2 and world.published("it") == ["a1"]
+    assert world.reason("it", "Ready") == "PodsReady"

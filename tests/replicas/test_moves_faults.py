@@ -94,7 +94,7 @@ def test_a_move_is_dropped_if_the_cluster_changes_while_it_is_planned(change):
     world.wait(29)
     cache, now = world.cache, world.now + 1
     cycle = begin_cycle(cache, cache.replicated, now)
-    (outcome,) = plan(cycle.snapshot, cycle.keys)
+    (outcome,) = plan(cycle.snapshot, cycle.requests)
     assert outcome.moved == "Gain"
     {
         "cordon": lambda: world.cordon("far"),

@@ -24,7 +24,7 @@ def planned(world, *names):
     """A plan that is made, but not yet entered."""
     keys = [Key("GameSession", "default", name) for name in names]
     cycle = begin_cycle(world.cache, keys, world.now)
-    return cycle, plan(cycle.snapshot, cycle.keys)
+    return cycle, plan(cycle.snapshot, cycle.requests)
 
 
 def test_a_large_session_is_not_starved_by_a_stream_of_small_ones():

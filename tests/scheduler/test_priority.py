@@ -14,7 +14,7 @@ from tests.extender.serving import state_of
 def step(cache, now):
     cache.tick(now)
     cycle = begin_cycle(cache, cache.queue.due, now)
-    outcomes = commit(cache, cycle, plan(cycle.snapshot, cycle.keys))
+    outcomes = commit(cache, cycle, plan(cycle.snapshot, cycle.requests))
     for outcome in outcomes:
         cache.queue.done(outcome.key)
     return [a.pod.name for outcome in outcomes for a in outcome.actions if isinstance(a, Bind)]

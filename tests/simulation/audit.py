@@ -30,12 +30,12 @@ def promises(world):
     assert not [o.key for o in world.outcomes[-50:] if o.waiting == "InternalError"]
     capacity(world)
     pods = {pod.name: pod for pod in world.pods()}
-    for key, workload in world.state.workloads.items():
+    for key, workload in world.cache.workloads.items():
         for entry in entries(workload.status):
             if "address" in entry:
                 pod, node = pods[entry["podName"]], world.bodies["Node", entry["node"]]
                 assert pod.ready and fit.is_ready(node), f"{key} publishes {pod.name}"
-                assert not pod.role.draining
+                assert not pod.managed.draining
         for server in workload.status.get("servers", ()):
             assert server["used"] <= server["capacity"]
 
@@ -81,7 +81,7 @@ class _Facts:
         """Over the bound only while a pod that would do better is starting, or was just refused."""
         assert latency == approx(self.reach(origin, node), abs=1e-3)
         starting = not (self.exact or all(pod.ready for pod in self.world.pods(self.name)))
-        refused = any(key.name == self.name for key in self.world.state.agenda.due)
+        refused = any(key.name == self.name for key in self.world.cache.queue.due)
         assert bound is None or latency <= bound + 1e-3 or starting or refused
 
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.cache.state import Backoff
 from edgeplace_operator.core import actions
+from edgeplace_operator.core.containers import Ending
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.simulation.cluster import SimulatedCluster
@@ -99,6 +100,10 @@ class World(SimulatedCluster):
         self.apply(body | {"status": body["status"] | {"conditions": conditions}})
 
     def update(self, pod, **fields):
+        if fields.get("phase") in ("Succeeded", "Failed"):
+            succeeded = fields["phase"] == "Succeeded"
+            reason = "Succeeded" if succeeded else "PodFailed"
+            fields.setdefault("ending", Ending(succeeded, reason, "its server exited"))
         self.cache.pods.put(replace(self.cache.pods[pod.key], **fields))
 
     def restart(self):

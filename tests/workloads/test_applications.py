@@ -53,9 +53,9 @@ def test_a_component_that_never_starts_takes_the_others_along_to_another_try():
 
 
 @pytest.mark.parametrize(("state", "node", "relocation"), [(2, "far", 80), (4, "near", 0)])
-def test_it_follows_its_user_only_for_more_than_the_relocation_costs(cache, node, relocation):
+def test_it_follows_its_user_only_for_more_than_the_relocation_costs(state, node, relocation):
     """The move saves 10 x 15, and carries both components' state over 20 ms."""
-    parts = component("front", userTraffic=10, stateSize=cache), component("back", stateSize=cache)
+    parts = component("front", userTraffic=10, stateSize=state), component("back", stateSize=state)
     world = running(*parts, traffic=[{"from": "front", "to": "back", "volume": 50}])
     seen = set()
     world.watchers.append(lambda world: seen.add(tuple(world.published("it"))))
@@ -109,7 +109,7 @@ def test_components_come_go_and_change_with_their_services():
         world.change("EdgeApplication", "it", components=changed, traffic=[])
         world.wait(40)
         assert front in world.pods() and len(world.pods()) == 2
-    assert [key.name for key in world.cache.services] == ["it-front", "it-cache"]
+    assert list(world.cache.services.values()) == [{"it-front", "it-cache"}]
     assert [entry["service"] for entry in world.status("it")["components"]] == [
         "it-front",
         "it-cache",

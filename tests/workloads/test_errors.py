@@ -3,7 +3,7 @@
 import pytest
 
 from edgeplace_operator.scheduler import batch, cycle
-from edgeplace_operator.workloads.sessions import sessions
+from edgeplace_operator.workloads.sessions import reconciler as sessions
 from tests.cluster.builders import condition, session
 from tests.simulation import audit
 from tests.simulation.world import World

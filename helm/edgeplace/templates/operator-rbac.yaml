@@ -65,6 +65,10 @@ rules:
   - apiGroups: [""]
     resources: [pods/binding, pods/eviction, events]
     verbs: [create]
+  # Only an Event says why a pod's volumes or network are not set up.
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [list]
   - apiGroups: [""]
     resources: [pods/status]
     verbs: [patch]

@@ -33,12 +33,19 @@ _PHASE = _column("Phase", ".status.phase")
 _READY_PODS = _column("Ready-Pods", ".status.readyReplicas", "integer")
 _COST = _column("Cost", ".status.cost.total", "number")
 _SOURCE = _wide("Source", ".status.latencySource")
-CONDITIONS = (
-    _column("Ready", '.status.conditions[?(@.type=="Ready")].status'),
-    _column("Reason", '.status.conditions[?(@.type=="Placed")].reason'),
-    _AGE,
-    _wide("Message", '.status.conditions[?(@.type=="Placed")].message'),
-)
+
+
+def conditions(reason_from: str) -> tuple[Column, ...]:
+    """The last columns of a workload. The reason and the message are those of one condition."""
+    condition = '.status.conditions[?(@.type=="{}")]'.format
+    return (
+        _column("Ready", f"{condition('Ready')}.status"),
+        _column("Reason", f"{condition(reason_from)}.reason"),
+        _AGE,
+        _wide("Message", f"{condition(reason_from)}.message"),
+    )
+
+
 EDGE_NETWORK = (_column("Stale-After-S", ".spec.staleAfterSeconds", "number"), _AGE)
 LATENCY_REPORT = (
     _column("From", ".spec.from"),
@@ -53,6 +60,8 @@ GAME_SESSION = (
     _column("Max-Ms", ".status.latency.maxMs", "number"),
     _wide("Site", ".status.site"),
     _wide("Source", ".status.latency.source"),
+    *conditions("Ready"),
+    _column("Cause", ".status.cause"),
 )
 RENDERER = (_READY_PODS, _COST, *_first_endpoint("replicas"), _SOURCE)
 VR_FLEET = (

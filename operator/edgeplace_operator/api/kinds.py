@@ -56,7 +56,8 @@ def workload_kind(
     selectable: tuple[str, ...] = (),
 ) -> Kind:
     """A namespaced kind with a status."""
-    shown += columns.CONDITIONS
+    if not any(column["name"] == "Reason" for column in shown):
+        shown += columns.conditions("Placed")
     return Kind(name, f"{name.lower()}s", (short_name,), True, spec, reported, shown, selectable)
 
 

@@ -41,3 +41,6 @@ SEATS = PREFIX + "seats"
 BANDWIDTH = PREFIX + "bandwidth"
 MOVE = PREFIX + "move"
 DRAINING = PREFIX + "draining"
+
+# A variable that the operator sets in each container of a template.
+NODE_VARIABLE = "EDGEPLACE_NODE"

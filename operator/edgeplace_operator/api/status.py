@@ -120,7 +120,11 @@ class GameSessionStatus(_Status, _Endpoint):
     latency: _SessionLatency | None = _about("The players' round trips to the node.")
     players: list[_Client] | None = _about("Each player's round trip.")
     attempts: Integer | None = _about("Counts the tries at starting the session's pod.")
-    refused_by: list[String] | None = _about("Nodes that refused its pod.")
+    refused_by: list[String] | None = _about("Nodes on which its pod did not start.")
+    cause: String | None = _about("In short, what keeps its pod from starting or has failed it.")
+    start_time: String | None = _about("When its server started to run.")
+    ready_time: String | None = _about("When it was first Ready.")
+    completion_time: String | None = _about("When it ended.")
 
 
 class _RendererReplica(_Replica):

@@ -87,6 +87,15 @@ class GameSessionSpec(PodSource):
         default=0.0,
         description="Reserved once on each declared link on a shortest path from a player's site.",
     )
+    max_duration_seconds: Seconds | None = Field(
+        default=None,
+        description="After running for this long it is ended as Failed, with the reason "
+        "DeadlineExceeded. Without it, it runs until its server exits.",
+    )
+    ttl_seconds_after_finished: Seconds | None = Field(
+        default=None,
+        description="It is deleted, with its pod, this long after its end. Without it, it stays.",
+    )
 
 
 class DemandPoint(Origin):

@@ -5,13 +5,14 @@ The operator fills it from watches and `edgeplace plan` from files. Only one thr
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from edgeplace.network import Network
 from edgeplace_operator.api.errors import InvalidResource
 from edgeplace_operator.api.kinds import KINDS, NETWORK_KINDS, parse_spec
 from edgeplace_operator.api.network import EdgeNetworkSpec
+from edgeplace_operator.cache.admission import AdmissionCache
 from edgeplace_operator.cache.latency import LatencyMap, same_network
 from edgeplace_operator.cache.ledger import Ledger
 from edgeplace_operator.cache.network import NetworkCache
@@ -19,11 +20,11 @@ from edgeplace_operator.cache.pods import ASSUMED_UID, PodCache
 from edgeplace_operator.cache.queue import WorkQueue
 from edgeplace_operator.cache.state import ReconcileState
 from edgeplace_operator.core.nodes import Node, parse_node
-from edgeplace_operator.core.pods import Key, Pod, controller_of, parse_pod
+from edgeplace_operator.core.pods import Key, Pod, controller_of, parse_pod, seen_after
 from edgeplace_operator.core.resources import Body
 from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.core.traits import Traits
-from edgeplace_operator.core.workloads import Workload, parse_workload
+from edgeplace_operator.core.workloads import ENDED, Workload, parse_workload
 
 _log = logging.getLogger(__name__)
 
@@ -39,8 +40,12 @@ class Cache:
         settings: Settings,
         kinds: Mapping[str, Traits],
         namespaces: frozenset[str] = frozenset(),
+        clock: Callable[[], float] | None = None,
     ) -> None:
-        """With `namespaces`, work elsewhere is counted but not placed."""
+        """With `namespaces`, work elsewhere is counted but not placed.
+
+        A cache of a live cluster has a `clock`. Without one, the times in objects are believed.
+        """
         self.settings = settings
         self.kinds = kinds
         self.ledger = Ledger({name for name, kind in kinds.items() if kind.runs_to_completion})
@@ -69,6 +74,10 @@ class Cache:
         """Counts the times that room came free."""
         self.map_changes = 0
         """Counts the changes to nodes and to the network."""
+        self.admission = AdmissionCache() if clock else None
+        self.warnings: dict[str, str] = {}
+        """By UID, the last Warning Event of each pod that is stuck."""
+        self._clock = clock
         self._namespaces = namespaces
         self._service_owners: dict[Key, tuple[Key, str]] = {}
         self._written: dict[Key, int] = {}
@@ -81,7 +90,9 @@ class Cache:
         metadata = body["metadata"]
         key = Key(kind, metadata.get("namespace", ""), metadata["name"])
         if kind == "Pod":
-            self.pods.put(parse_pod(body))
+            pod = parse_pod(body)
+            now = self._clock() if self._clock else None
+            self.pods.put(seen_after(self.pods.as_seen(pod.key), pod, now) if pod.managed else pod)
         elif kind == "Node":
             self.put_node(key.name, parse_node(body))
         elif kind in NETWORK_KINDS:
@@ -200,6 +211,9 @@ class Cache:
         )
         if owner and any(pod.managed and pod.managed.draining for pod in pods):
             self.queue.add(owner.key)
+        # What is left of a workload that has ended is cleared away only once its end is stored.
+        if workload.traits.runs_to_completion and written.status.get("phase") in ENDED:
+            self.queue.add(key)
 
     def reset(self) -> None:
         """Forgets all that was planned and requeues everything, as leadership begins or ends."""
@@ -219,6 +233,7 @@ class Cache:
         self.queue.hints.clear()
 
     def put_node(self, name: str, node: Node | None) -> None:
+        """Stores a node or, without one, drops it."""
         before = self.ledger.nodes.get(name)
         if node == before:
             return
@@ -235,6 +250,11 @@ class Cache:
         for pod in self.ledger.pods_on(name):
             if pod.managed and pod.managed.owner in self.workloads:
                 self.queue.invalidate(pod.managed.owner)
+            # The time for which its node was silent does not count against a pod's start.
+            if self._clock and pod.managed and before and node and node.ready > before.ready:
+                self.pods.put(
+                    replace(self.pods.as_seen(pod.key) or pod, ready_changed=self._clock())
+                )
 
     def _put_network_object(self, key: Key, body: Body | None) -> None:
         try:
@@ -246,7 +266,7 @@ class Cache:
             if key.name == "default":
                 self.network_cache.declare(spec or None)
         elif spec:
-            self.network_cache.put_report(key.name, spec)
+            self.network_cache.put_report(key.name, spec, self._clock() if self._clock else None)
         else:
             self.network_cache.drop_report(key.name)
 
@@ -319,6 +339,8 @@ class Cache:
             self.queue.add_all(self.queued)
 
     def _pod_changed(self, before: Pod | None, after: Pod | None) -> None:
+        if before and not (after and after.uid == before.uid):
+            self.warnings.pop(before.uid, None)
         for pod in filter(None, (before, after)):
             if pod.managed and pod.managed.owner in self.workloads:
                 self.queue.invalidate(pod.managed.owner)

@@ -6,6 +6,7 @@ It counts every scheduler's pods, and ours from the moment that they are planned
 from collections import defaultdict
 from collections.abc import Container
 
+from edgeplace_operator.cache.ports import PortAllocator
 from edgeplace_operator.core.capacity import Capacity, NodeTable
 from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.nodes import Node
@@ -26,6 +27,7 @@ class Ledger:
         self.released: list[Pod] = []
         """Pods that have given room back, as they were. Whoever acts on them empties the list."""
         self._pods_on: dict[str, dict[Key, Pod]] = defaultdict(dict)
+        self._ports = PortAllocator()
         self._places: dict[Key, str] = {}
         self._capacity: Capacity | None = None
         self._outdated: set[str] = set()
@@ -36,6 +38,7 @@ class Ledger:
 
     def drop_node(self, name: str) -> None:
         del self.nodes[name]
+        self._ports.forget(name)
         self._capacity = None
 
     def put_pod(self, pod: Pod) -> None:
@@ -59,6 +62,18 @@ class Ledger:
         if before := self._remove(key):
             self._outdated.add(before.place or "")
             self.released.append(before)
+
+    def release_ports(self, pod: Pod) -> None:
+        """Notes that the ports of a pod that has run have just come free."""
+        if node := self.nodes.get(pod.node or ""):
+            self._ports.release(node, pod.needs.host_ports)
+
+    def choose_ports(self, node: str, needs: Needs) -> list[int] | None:
+        """A free port for each of `needs.open_ports`, or None if the node's range runs out."""
+        capacity = self.capacity()
+        return self._ports.choose(
+            self.nodes[node], capacity.ports[capacity.table.index[node]], needs
+        )
 
     def still_fits(self, pod: Pod) -> bool:
         """Whether a pod that is counted on its node may be bound there."""

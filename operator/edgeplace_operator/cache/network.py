@@ -15,10 +15,16 @@ from edgeplace_operator.core.nodes import Node
 class Reading(NamedTuple):
     report: Report
     measured_at: float | None
+    """By our clock. None for a report that never goes stale."""
     node: str | None
+    stamped_at: float | None
+    """By the clock of whoever measured."""
+    seen_at: float | None
 
 
 class NetworkCache:
+    """The EdgeNetwork and the LatencyReports."""
+
     def __init__(self) -> None:
         self.declared = EdgeNetworkSpec()
         self.readings: dict[str, Reading] = {}
@@ -32,11 +38,28 @@ class NetworkCache:
         self.declared = spec or EdgeNetworkSpec()
         self.changed = True
 
-    def put_report(self, name: str, spec: LatencyReportSpec) -> None:
+    def put_report(self, name: str, spec: LatencyReportSpec, now: float | None = None) -> None:
+        """With `now`, a measuring node's clock need not be right."""
         rtt = {t.to: math.inf if t.loss_ratio == 1 else t.rtt_ms for t in spec.targets}
-        measured_at = spec.measured_at.timestamp() if spec.measured_at else None
-        self.readings[name] = Reading(Report(spec.from_, rtt), measured_at, spec.node)
+        measured_at = stamped_at = spec.measured_at.timestamp() if spec.measured_at else None
+        if stamped_at is not None and now is not None:
+            measured_at, now = self._by_our_clock(self.readings.get(name), stamped_at, now)
+        self.readings[name] = Reading(
+            Report(spec.from_, rtt), measured_at, spec.node, stamped_at, now
+        )
         self.changed = True
+
+    def _by_our_clock(
+        self, before: Reading | None, stamped_at: float, now: float
+    ) -> tuple[float | None, float | None]:
+        """When it was measured, and first seen. A stamp that keeps our pace counts as fresh."""
+        if before and before.stamped_at == stamped_at:
+            return before.measured_at, before.seen_at
+        if before and before.node and before.stamped_at and before.seen_at:
+            step, waited = stamped_at - before.stamped_at, now - before.seen_at
+            if step > 0 and abs(step - waited) < self.declared.stale_after_seconds / 2:
+                return now, now
+        return min(stamped_at, now), now
 
     def drop_report(self, name: str) -> None:
         self.readings.pop(name, None)
@@ -50,7 +73,7 @@ class NetworkCache:
         declared, nodes = self.declared, list(nodes)
         expiry = {
             name: math.inf if at is None else at + declared.stale_after_seconds
-            for name, (_, at, _) in self.readings.items()
+            for name, (_, at, *_) in self.readings.items()
         }
         fresh = [name for name, expires_at in expiry.items() if now <= expires_at]
         reports = [self.readings[name].report for name in fresh]

@@ -63,6 +63,10 @@ class PodCache:
         else:
             self._set(pod.key, pod)
 
+    def as_seen(self, key: Key) -> Pod | None:
+        """Without the assumptions."""
+        return self._assumed[key].seen if key in self._assumed else self._pods.get(key)
+
     def drop(self, key: Key) -> None:
         self._assumed.pop(key, None)
         self._set(key, None)
@@ -105,6 +109,10 @@ class PodCache:
             del siblings[key]
             if not siblings:
                 del self._by_owner[before.managed.owner]
+        # After a restart, the pods that have ended are all that tells which ports were used last.
+        over = before if pod is None else pod if pod.finished else None
+        if over and over.started and not (before and before.finished):
+            self._ledger.release_ports(over)
         if pod is None:
             self._ledger.drop_pod(key)
         else:

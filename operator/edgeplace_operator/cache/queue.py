@@ -85,6 +85,10 @@ class WorkQueue:
         if len(self._heap) > 2 * len(self._timers) + 64:
             self._heap = sorted((at, key) for key, at in self._timers.items())
 
+    def requeue_by(self, key: Key, at: float) -> None:
+        """Brings the key's timer forward, if it is later."""
+        self.set_requeue_time(key, min(at, self._timers.get(key, math.inf)))
+
     def next_timer(self) -> float:
         while self._heap and self._timers.get(self._heap[0][1]) != self._heap[0][0]:
             heapq.heappop(self._heap)

@@ -3,7 +3,7 @@
 import importlib
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,10 +13,11 @@ from edgeplace_operator.cache.latency import LatencyMap
 from edgeplace_operator.cache.state import ReconcileState
 from edgeplace_operator.core.actions import Nomination
 from edgeplace_operator.core.capacity import Capacity, NodeTable
+from edgeplace_operator.core.containers import Problem
 from edgeplace_operator.core.nodes import Node
 from edgeplace_operator.core.pods import Key, Pod
 from edgeplace_operator.core.settings import Settings
-from edgeplace_operator.core.templates import TemplateInfo, parse_template
+from edgeplace_operator.core.templates import Admitted, TemplateInfo, parse_template
 from edgeplace_operator.core.workloads import Workload
 
 _log = logging.getLogger(__name__)
@@ -88,6 +89,14 @@ class ReconcileRequest:
     """The last that was seen of a session's deleted pod."""
     users: list[Workload] = field(default_factory=list)
     services: frozenset[str] = frozenset()
+    warnings: dict[str, str] = field(default_factory=dict)
+    """By UID, the last Warning Event of each pod that is stuck."""
+    dry_runs: Callable[[TemplateInfo], Admitted | None] = lambda _: None
+    """What a dry run showed of a template. Asking for it has one made, if that is needed."""
+    awaited: dict[str, TemplateInfo] = field(default_factory=dict)
+    """Templates that cannot be planned before a dry run, by shape."""
+    outdated: dict[str, TemplateInfo] = field(default_factory=dict)
+    """Templates whose dry run is to be repeated, by shape."""
 
     @property
     def owner(self) -> Workload:
@@ -97,5 +106,12 @@ class ReconcileRequest:
     def template_info(
         self, source: PodSource, per_user: Mapping[str, Any] | None = None, at: str = "spec"
     ) -> TemplateInfo:
+        """One of its templates, with what admission is known to add. Raises InvalidResource."""
         template_info = parse_template(source, per_user, at)
-        return template_info.as_admitted(self.state.admitted.get(template_info.revision))
+        admitted = self.state.admitted.get(template_info.revision) or self.dry_runs(template_info)
+        return template_info.as_admitted(admitted)
+
+    def problem_of(self, pod: Pod) -> Problem | None:
+        """What holds one of its pods up, from the pod's status or else from its Events."""
+        warning = None if pod.has_sandbox else self.warnings.get(pod.uid)
+        return pod.problem or (Problem(*warning.split(": ", 1)) if warning else None)

@@ -39,13 +39,15 @@ class ReconcileState:
 
     generation: int = 0
     refused: Backoff | None = None
-    """The API server would not create a pod."""
+    """The API server would not create or bind a pod."""
     failed: Backoff | None = None
     """Our own code raised an exception on this object."""
+    denied: Backoff | None = None
+    """The API server would not delete, evict or patch one of its pods."""
     avoided: dict[str, Backoff] = field(default_factory=dict)
     """Nodes on which a pod did not start."""
     blocked: dict[str, Backoff] = field(default_factory=dict)
-    """Evictions by the pod's UID, and Services by name, that the API server refused."""
+    """Bindings and evictions by the pod's UID, and Services by name, that were refused."""
     admitted: dict[str, Admitted] = field(default_factory=dict)
     """By revision."""
     noticed: dict[str, float] = field(default_factory=dict)

@@ -93,6 +93,8 @@ def _headline(terminal: Terminal, entry: Entry) -> None:
     )
     if entry.message:
         terminal.line(entry.message)
+    if entry.trouble and not entry.trouble.endswith(entry.message or "\n"):
+        terminal.line(Styled(entry.trouble, Style.YELLOW))
 
 
 def _show_choice(terminal: Terminal, choice: Choice) -> None:

@@ -9,6 +9,7 @@ from edgeplace import TooLargeError
 from edgeplace_operator.cli import warnings
 from edgeplace_operator.cli.progress import Progress
 from edgeplace_operator.cli.terminal import warn
+from edgeplace_operator.core import clock
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.files.manifests import Manifest, read_manifests
@@ -90,7 +91,7 @@ def _read_cluster(inputs: Inputs, context: str | None, namespace: str | None) ->
         warn(
             [f"cluster: {kinds}: only namespace {namespace} may be read; nodes may have less room"]
         )
-    inputs.namespace, inputs.now = credentials.namespace, time.time()
+    inputs.namespace, inputs.now = credentials.namespace, clock.now()
     inputs.manifests = {key_of(body): Manifest(body, "cluster") for body in objects}
 
 

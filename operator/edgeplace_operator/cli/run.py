@@ -40,7 +40,8 @@ def command(
         float, _seconds("How long an old pod stays after its clients were pointed elsewhere.")
     ] = Settings.drain_time,
     start_timeout: Annotated[
-        float, _seconds("How long a replica may be unready before it is given up.", 0.1)
+        float,
+        _seconds("How long a pod may take to start, or to get ready, before it is given up.", 0.1),
     ] = Settings.start_timeout,
     leader_elect: Annotated[
         bool, typer.Option(help="Write only while holding the Lease. Off only for a sole replica.")

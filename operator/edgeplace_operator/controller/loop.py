@@ -15,16 +15,18 @@ from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.controller.informers import Informers
 from edgeplace_operator.controller.limiter import LostLeadership, WriteLimiter
 from edgeplace_operator.controller.network_updater import NetworkUpdater
+from edgeplace_operator.controller.pod_warnings import PodWarnings
 from edgeplace_operator.controller.recorder import EventRecorder
 from edgeplace_operator.controller.status_writer import StatusWriter
 from edgeplace_operator.controller.threads import in_thread
 from edgeplace_operator.controller.writer import Writer
+from edgeplace_operator.core import clock
 from edgeplace_operator.core.actions import Outcome
 from edgeplace_operator.core.pods import Key
+from edgeplace_operator.core.workloads import ENDED
 from edgeplace_operator.kube.client import Client
 from edgeplace_operator.metrics.operator import Metrics
 from edgeplace_operator.scheduler.cycle import Cycle, begin_cycle, commit, take_back
-from edgeplace_operator.scheduler.statuses import ENDED
 from edgeplace_operator.workloads.reconcile import plan
 
 _log = logging.getLogger(__name__)
@@ -57,6 +59,7 @@ class ControlLoop:
         self._recorder = EventRecorder(client, limiter, self._tasks)
         self._status_writer = StatusWriter(client, limiter, cache, self._recorder, self._tasks)
         self._writer = Writer(client, limiter, cache, informers, self._recorder, metrics)
+        self._pod_warnings = PodWarnings(client, cache, self._tasks)
         self._threads: dict[str, float] = {}
         """The planning threads that are at work, and since when."""
         self._taken: set[Key] = set()
@@ -83,7 +86,7 @@ class ControlLoop:
     def _step(self) -> float:
         """Dispatches what is due, and returns the time of the next timer."""
         self._network_updater.refresh()
-        self._cache.tick(time.time())
+        self._cache.tick(clock.now())
         if self._cache.queue.due and self._cache.latency_map():
             self._dispatch()
         return self._cache.next_tick()
@@ -93,7 +96,7 @@ class ControlLoop:
             await asyncio.sleep(0)
             return
         with suppress(TimeoutError):
-            async with asyncio.timeout(None if until == math.inf else until - time.time()):
+            async with asyncio.timeout(None if until == math.inf else until - clock.now()):
                 await self._notified.wait()
 
     def _dispatch(self) -> None:
@@ -139,7 +142,7 @@ class ControlLoop:
         return waits and not self._cache.pods.has_pods(key)
 
     def _take(self, keys: list[Key]) -> Cycle:
-        cycle = begin_cycle(self._cache, keys, time.time())
+        cycle = begin_cycle(self._cache, keys, clock.now())
         self._taken.update(request.key for request in cycle.requests)
         return cycle
 
@@ -171,6 +174,8 @@ class ControlLoop:
                 self._tasks.create_task(self._write(outcome))
             else:
                 cache.queue.done(key)
+            for pod in outcome.stuck:
+                self._pod_warnings.read(pod)
             for changed in outcome.statuses:
                 self._status_writer.publish(changed)
             about = cache.workloads.get(key) or cache.pods.get(key)
@@ -186,7 +191,7 @@ class ControlLoop:
             raise
         except* Exception as errors:
             take_back(self._cache, outcome)
-            self._cache.fail(outcome.key, errors.exceptions[0], time.time())
+            self._cache.fail(outcome.key, errors.exceptions[0], clock.now())
         del self._writing[outcome.key]
         self._cache.queue.done(outcome.key)
         self.notify()

@@ -18,6 +18,7 @@ from edgeplace_operator.controller.network_updater import NetworkUpdater
 from edgeplace_operator.controller.options import Options
 from edgeplace_operator.controller.requeuer import Requeuer
 from edgeplace_operator.controller.threads import in_thread
+from edgeplace_operator.core import clock
 from edgeplace_operator.kube.client import Body, Client
 from edgeplace_operator.kube.credentials import Credentials
 from edgeplace_operator.metrics.operator import Metrics
@@ -37,7 +38,7 @@ class Manager:
     ) -> None:
         """`extender` leads to the extender's process."""
         self._options = options
-        self._cache = Cache(options.settings, traits(), options.namespaces)
+        self._cache = Cache(options.settings, traits(), options.namespaces, clock.now)
         self._metrics = Metrics(self._cache, self._leads)
         self._client = Client(credentials, self._metrics.request)
         self._network_updater = NetworkUpdater(self._cache, self._notify)

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.controller.threads import in_thread
+from edgeplace_operator.core import clock
 
 _QUICK = 0.02
 _REST = 10
@@ -30,7 +31,7 @@ class NetworkUpdater:
 
     def refresh(self) -> None:
         """Builds at once if that is quick, so that a plan follows every change before it."""
-        now, network_cache = time.time(), self._cache.network_cache
+        now, network_cache = clock.now(), self._cache.network_cache
         if self._seconds < _QUICK and network_cache.is_due(now):
             started = time.thread_time()
             self._cache.set_network(network_cache.builder(self._cache.ledger.nodes.values(), now)())
@@ -43,13 +44,13 @@ class NetworkUpdater:
         while True:
             self.refresh()
             self._notified.clear()
-            if network_cache.is_due(time.time()):
+            if network_cache.is_due(clock.now()):
                 await self._build_aside()
                 continue
             rest = (
                 None
                 if network_cache.expires_at == math.inf
-                else network_cache.expires_at - time.time() + 1e-3
+                else network_cache.expires_at - clock.now() + 1e-3
             )
             with suppress(TimeoutError):
                 async with asyncio.timeout(rest):
@@ -58,7 +59,7 @@ class NetworkUpdater:
 
     async def _build_aside(self) -> None:
         cache = self._cache
-        build = cache.network_cache.builder(cache.ledger.nodes.values(), time.time())
+        build = cache.network_cache.builder(cache.ledger.nodes.values(), clock.now())
         network, seconds = await in_thread(lambda: (build(), time.thread_time()))
         cache.set_network(network)
         self._seconds = seconds

@@ -10,6 +10,7 @@ from functools import partial
 from edgeplace_operator.api.errors import printable
 from edgeplace_operator.api.kinds import API_VERSION
 from edgeplace_operator.controller.limiter import LostLeadership, Priority, WriteLimiter
+from edgeplace_operator.core import clock
 from edgeplace_operator.core.actions import Event
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.templates import digest
@@ -37,7 +38,7 @@ class EventRecorder:
 
     def record(self, key: Key, uid: str, event: Event) -> None:
         if len(self._queue) < _MOST_QUEUED:
-            self._queue.append((key, uid, event, time.time(), time.monotonic() + _DEFERRAL))
+            self._queue.append((key, uid, event, clock.now(), time.monotonic() + _DEFERRAL))
         if self._workers < _AT_ONCE:
             self._workers += 1
             self._tasks.create_task(self._work())

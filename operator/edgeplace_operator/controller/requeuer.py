@@ -6,7 +6,6 @@ pod, so the leader changes an annotation of it.
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Set
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +14,7 @@ from edgeplace_operator.api import names
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.controller.extender_sync import ExtenderSync
 from edgeplace_operator.controller.threads import in_thread
+from edgeplace_operator.core import clock
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.extender.protocol import PodAnnotations
 from edgeplace_operator.extender.ranking import Rankings
@@ -77,7 +77,7 @@ class Requeuer:
         """Returns whether it is done with."""
         if not self.may_write():
             return False
-        patch = {"metadata": {"uid": uid, "annotations": {names.RETRIED: f"{time.time():.3f}"}}}
+        patch = {"metadata": {"uid": uid, "annotations": {names.RETRIED: f"{clock.now():.3f}"}}}
         path = PODS.path(key.namespace, key.name)
         try:
             await self._client.request(

@@ -10,6 +10,7 @@ from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.controller.limiter import LostLeadership, Priority, WriteLimiter
 from edgeplace_operator.controller.recorder import EventRecorder
 from edgeplace_operator.controller.truncation import ADVICE, TOO_LARGE, Truncation, truncated
+from edgeplace_operator.core import clock
 from edgeplace_operator.core.actions import Event
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.kube import paths
@@ -90,16 +91,18 @@ class StatusWriter:
             except ApiError as error:
                 if error.too_large:
                     cut = Truncation(cut + 1)
-                    self._warn_of_size(key)
+                    self._warn(key, TOO_LARGE, ADVICE)
                     continue
                 if _is_gone(error):  # A successor of the same name must not wait long.
                     pause = _AFTER_A_REFUSAL[0]
                 else:
                     _log.warning("%s: cannot write its status: %s", key, error)
+                    if not tried.is_set():
+                        self._warn(key, "StatusRefused", f"its status is out of date: {error}")
             except LostLeadership:
                 raise
             except Exception as error:
-                self._cache.fail(key, error, time.time())
+                self._cache.fail(key, error, clock.now())
             else:
                 continue
             tried.set()
@@ -108,10 +111,10 @@ class StatusWriter:
         tried.set()
         self._writing.discard(key)
 
-    def _warn_of_size(self, key: Key) -> None:
+    def _warn(self, key: Key, reason: str, message: str) -> None:
         if workload := self._cache.workloads.get(key):
             self._recorder.record(
-                key, workload.uid, Event(TOO_LARGE, ADVICE, warning=True, once=True)
+                key, workload.uid, Event(reason, message, warning=True, once=True)
             )
 
     async def _patch(self, key: Key, cut: Truncation) -> None:

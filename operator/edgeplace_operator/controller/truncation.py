@@ -1,8 +1,8 @@
 """A status shares 1.5 MiB with its spec. Where it does not fit, less of it is written."""
 
-import time
 from enum import IntEnum
 
+from edgeplace_operator.core import clock
 from edgeplace_operator.core.times import format_time
 from edgeplace_operator.kube.client import Body
 from edgeplace_operator.scheduler import statuses
@@ -41,7 +41,7 @@ def truncated(status: Body, cut: Truncation) -> Body:
         "status": "False",
         "reason": TOO_LARGE,
         "message": f"{ADVICE}; {lacking}",
-        "lastTransitionTime": before.get("lastTransitionTime") or format_time(time.time()),
+        "lastTransitionTime": before.get("lastTransitionTime") or format_time(clock.now()),
         "observedGeneration": status.get("observedGeneration"),
     }
     return kept | {"conditions": [*conditions, incomplete]}

@@ -2,17 +2,18 @@
 
 import asyncio
 import logging
-import time
+import re
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from functools import partial
 
 from edgeplace_operator.api import names
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.cache.state import Backoff, ReconcileState
+from edgeplace_operator.controller.dry_runner import DryRunner
 from edgeplace_operator.controller.informers import Informers
 from edgeplace_operator.controller.limiter import Priority, WriteLimiter
 from edgeplace_operator.controller.recorder import EventRecorder
-from edgeplace_operator.core import actions
+from edgeplace_operator.core import actions, clock
 from edgeplace_operator.core.actions import Event, Outcome
 from edgeplace_operator.core.pods import Key, Pod, controller_of
 from edgeplace_operator.core.times import format_time
@@ -24,14 +25,28 @@ from edgeplace_operator.kube.client import (
     Body,
     Client,
 )
-from edgeplace_operator.kube.paths import PODS, SERVICES
+from edgeplace_operator.kube.paths import PODS, SERVICES, resource_of
 from edgeplace_operator.metrics.operator import Metrics
+from edgeplace_operator.scheduler.statuses import WRITE_REFUSED
 
 _log = logging.getLogger(__name__)
 
 _AFTER_A_FAILURE = 1.0
 _LONGEST_BLOCK = 15.0
 """The longest wait after a refused eviction. No event says when the budget allows it again."""
+_BACKING_OFF = (
+    actions.Delete,
+    actions.Drain,
+    actions.Evict,
+    actions.MarkUnschedulable,
+    actions.Expose,
+    actions.DeleteWorkload,
+)
+"""The actions whose refusals share the back-off `ReconcileState.denied`."""
+_BUDGET_ADVICE = (
+    "a budget with maxUnavailable or a percentage never allows one of these pods to go, since "
+    "their owner has no scale subresource: write minAvailable with a whole number"
+)
 
 
 class Writer:
@@ -52,6 +67,7 @@ class Writer:
         self._informers = informers
         self._recorder = recorder
         self._metrics = metrics
+        self._dry_runner = DryRunner(client, limiter, cache)
 
     async def write(self, outcome: Outcome) -> None:
         key = outcome.key
@@ -83,11 +99,12 @@ class Writer:
         if refusals:
             _log.info("%s: its pod was refused: %s", key, refusals[0])
             self._metrics.pod_refused(key)
-            state.refused = Backoff.after(state.refused, refusals[0], time.time(), first_wait=1)
+            state.refused = Backoff.after(state.refused, refusals[0], clock.now(), first_wait=1)
             return
-        state.refused = None
         pods = [self._cache.pods.get(action.pod.key) for action in creates]
         ours = [pod for pod in pods if pod and pod.ours_to_bind and not pod.node]
+        if not ours:
+            state.refused = None
         # Admission may have made a pod larger than its template.
         if all(pods) and all(self._cache.ledger.still_fits(pod) for pod in ours):
             await _together([self._attempt(key, actions.Bind(p, p.place or "")) for p in ours])
@@ -105,6 +122,12 @@ class Writer:
         self._informers.record("Pod", body)
 
     async def _attempt(self, key: Key, action: actions.Action) -> bool:
+        """Returns whether it was carried out. If not, the key is queued again."""
+        state, what = self._state(key), type(action).__name__.lower()
+        backs_off = isinstance(action, _BACKING_OFF)
+        if backs_off and state.denied and clock.now() < state.denied.retry_at:
+            self._cache.queue.requeue_by(key, state.denied.retry_at)
+            return False
         try:
             match action:
                 case actions.Bind(pod, node):
@@ -119,16 +142,31 @@ class Writer:
                     await self._mark(pod, message)
                 case actions.Expose(name, body):
                     await self._expose(key, name, body)
+                case actions.DryRun():
+                    await self._dry_runner.run(key, action)
+                case actions.DeleteWorkload(uid, version):
+                    path = resource_of(key.kind).path(key.namespace, key.name)
+                    options = {"preconditions": {"uid": uid, "resourceVersion": version}}
+                    await self._send("DELETE", path, options, accept=ONLY_METADATA)
         except ApiError as error:
             # A conflict or a missing object only means that the watch has more to tell.
             if error.status not in (404, 409):
-                _log.warning("%s: %s failed: %s", key, type(action).__name__.lower(), error)
-                await asyncio.sleep(_AFTER_A_FAILURE)
+                _log.warning("%s: %s failed: %s", key, what, error)
+                if backs_off:
+                    self._deny(key, f"{what} was refused: {error}")
             elif not self._cache.queue.is_invalidated(key):
                 await asyncio.sleep(_AFTER_A_FAILURE / 10)
             self._cache.queue.add(key)
             return False
+        if backs_off:
+            state.denied = None
         return True
+
+    def _deny(self, key: Key, message: str) -> None:
+        state = self._state(key)
+        state.denied = Backoff.after(state.denied, message, clock.now(), 1, _LONGEST_BLOCK)
+        if state.denied.tries == 1 and (about := self._cache.workloads.get(key)):
+            self._recorder.record(key, about.uid, Event(WRITE_REFUSED, message, warning=True))
 
     async def _bind(self, key: Key, pod: Pod, node: str) -> None:
         pods = self._cache.pods
@@ -157,6 +195,7 @@ class Writer:
             bound = await self._was_bound(key, pod, node, error)
         pods.assume_bound(pod, node if bound else None)
         if bound:
+            self._state(key).refused = None
             self._metrics.bound(key, pod)
             if not pod.managed:
                 message = f"Successfully assigned {pod.key.namespace}/{pod.name} to {node}"
@@ -170,12 +209,13 @@ class Writer:
                 return True
         self._metrics.bind_failed(key)
         self._cache.pods.assume_bound(pod, None)
-        if error.status not in (404, 409) and key in self._cache.pods:
-            state, message = (
-                self._cache.states.setdefault(key, ReconcileState()),
-                f"binding: {error}",
-            )
-            state.refused = Backoff.after(state.refused, message, time.time(), first_wait=5)
+        if error.status not in (404, 409) and (key in self._cache.pods or pod.managed):
+            state, now = self._cache.states.setdefault(key, ReconcileState()), clock.now()
+            message = f"binding to node {node}: {error}"
+            state.refused = Backoff.after(state.refused, message, now, 1 if pod.managed else 5)
+            if pod.managed:  # The policy may be about the node.
+                state.blocked[pod.uid] = state.refused
+                state.avoid(node, message, now, first_wait=1)
         raise error
 
     async def _delete(self, pod: Pod, force: bool) -> None:
@@ -205,7 +245,7 @@ class Writer:
             except ApiError as error:
                 if "disruption" not in error.message.lower():
                     raise
-                return error.message
+                return _budget_refusal(error)
             return None
 
         if refusal := await self._limiter.send(Priority.PLACING, evict):
@@ -217,7 +257,7 @@ class Writer:
         condition = {"type": "PodScheduled", "status": "False", "reason": "Unschedulable"}
         condition["message"] = message
         if pod.unschedulable is None:
-            condition["lastTransitionTime"] = format_time(time.time())
+            condition["lastTransitionTime"] = format_time(clock.now())
         patch = {"metadata": {"uid": pod.uid}, "status": {"conditions": [condition]}}
         request = partial(self._client.request, "PATCH", content_type=STRATEGIC_PATCH)
         body = await self._limiter.send(
@@ -242,7 +282,7 @@ class Writer:
 
     def _block(self, key: Key, what: str, message: str) -> None:
         blocked = self._state(key).blocked
-        blocked[what] = Backoff.after(blocked.get(what), message, time.time(), 1, _LONGEST_BLOCK)
+        blocked[what] = Backoff.after(blocked.get(what), message, clock.now(), 1, _LONGEST_BLOCK)
         self._cache.queue.add(key)
 
     def _state(self, key: Key) -> ReconcileState:
@@ -274,6 +314,13 @@ async def _together(jobs: list[Coroutine[None, None, object]]) -> None:
     async with asyncio.TaskGroup() as tasks:
         for job in jobs:
             tasks.create_task(job)
+
+
+def _budget_refusal(error: ApiError) -> str:
+    """The API server's words, and advice where the budget can never be met."""
+    causes = [cause.get("message", "") for cause in error.details.get("causes") or ()]
+    counted = any(re.search(r"needs [1-9]\d* healthy", cause) for cause in causes)
+    return " ".join([error.message, *causes]) + ("" if counted else f"; {_BUDGET_ADVICE}")
 
 
 def _makes_way(action: actions.Action, creates: list[actions.Create]) -> bool:

@@ -37,13 +37,15 @@ class Create:
 
 @dataclass(frozen=True)
 class Bind:
+    """Posts a Binding."""
+
     pod: Pod
     node: str
 
 
 @dataclass(frozen=True)
 class Delete:
-    """Of a pod without clients, and only if it is still as we saw it."""
+    """Deletes a pod without clients, if it is still as we saw it."""
 
     pod: Pod
     force: bool = False
@@ -52,17 +54,23 @@ class Delete:
 
 @dataclass(frozen=True)
 class Drain:
+    """Marks a pod as leaving, which takes it out of its Service."""
+
     pod: Pod
     reason: str
 
 
 @dataclass(frozen=True)
 class Evict:
+    """Removes a drained pod through the Eviction API."""
+
     pod: Pod
 
 
 @dataclass(frozen=True)
 class MarkUnschedulable:
+    """Sets an ordinary pod's condition PodScheduled to false."""
+
     pod: Pod
     message: str
 
@@ -75,10 +83,39 @@ class Expose:
     body: Body | None
 
 
-Action = Start | Create | Bind | Delete | Drain | Evict | MarkUnschedulable | Expose
+@dataclass(frozen=True)
+class DryRun:
+    """Asks the API server what it would make of a pod."""
+
+    body: Body
+    template_info: TemplateInfo
+
+
+@dataclass(frozen=True)
+class DeleteWorkload:
+    """Deletes a workload that has ended, if it is still as we saw it."""
+
+    uid: str
+    version: str
+
+
+Action = (
+    Start
+    | Create
+    | Bind
+    | Delete
+    | Drain
+    | Evict
+    | MarkUnschedulable
+    | Expose
+    | DryRun
+    | DeleteWorkload
+)
 
 
 class Event(NamedTuple):
+    """A Kubernetes Event about the workload."""
+
     reason: str
     message: str
     warning: bool = False
@@ -119,6 +156,8 @@ class Outcome:
     """The reason why some of it is not placed."""
     moves: int = 0
     """How many of its moves count against the budget."""
+    stuck: list[Pod] = field(default_factory=list)
+    """Pods that do not start, and whose Events may say why."""
     queued: bool = False
     """Whether it would move if the budget allowed."""
 

@@ -20,6 +20,7 @@ Flags = NDArray[np.bool_]
 HOST_PORTS = "host ports"
 _PROTOCOLS = ("UDP", "TCP")
 _OPEN = int(Verdict.OPEN)  # numpy is slow to compare with an enum.
+_TAINTED = int(Verdict.TAINTED)
 _MOST = 2**53
 """Amounts above this would not be exact as floats. No node has that much of anything."""
 
@@ -44,6 +45,10 @@ class NodeTable:
 
     def open_to(self, rules: NodeRules) -> Flags:
         return np.asarray(self.verdicts(rules) == _OPEN)
+
+    def has_tainted(self, rules: NodeRules) -> bool:
+        """Whether any node is ruled out by a taint."""
+        return bool((self.verdicts(rules) == _TAINTED).any())
 
     def is_open(self, index: int, rules: NodeRules) -> bool:
         return bool(self.verdicts(rules).item(index) == _OPEN)
@@ -171,19 +176,6 @@ class Capacity:
             and all(self.column(name)[index] >= n for name, n in demand_of(needs).items())
             and not _clash(needs.host_ports, self.ports[index])
         )
-
-    def choose_ports(self, index: int, needs: Needs) -> list[int] | None:
-        """The lowest free port for each of `needs.open_ports`, or None if the range runs out."""
-        taken = {held[:2] for held in self.ports[index] | needs.host_ports}
-        chosen = []
-        for protocol in needs.open_ports:
-            ports = self.table.nodes[index].port_range
-            port = next((port for port in ports if (port, protocol) not in taken), None)
-            if port is None:
-                return None
-            taken.add((port, protocol))
-            chosen.append(port)
-        return chosen
 
     def matrices(self, pods: Sequence[Needs], also: Iterable[str] = ()) -> tuple[Floats, Floats]:
         """Demand by pod and resource, and room by node and resource, for a solver.

@@ -11,6 +11,20 @@ from edgeplace_operator.core.resources import Amounts, Body, amounts
 
 _ADDRESS_TYPES = ("ExternalDNS", "ExternalIP", "InternalDNS", "InternalIP")
 _DEFAULT_PORTS = range(7000, 8001)
+_ABOUT_TO_GO = frozenset(
+    {
+        "ToBeDeletedByClusterAutoscaler",
+        "karpenter.sh/disrupted",
+        "karpenter.sh/disruption",
+        "cloud.google.com/impending-node-termination",
+        "aws-node-termination-handler/spot-itn",
+        "aws-node-termination-handler/asg-lifecycle-termination",
+        "aws-node-termination-handler/scheduled-maintenance",
+        "node.cloudprovider.kubernetes.io/shutdown",
+        "node.kubernetes.io/out-of-service",
+    }
+)
+"""Taints that count as a cordon."""
 _Value = TypeVar("_Value")
 
 
@@ -74,7 +88,8 @@ def parse_node(body: Body) -> Node:
         ),
         allocatable=_allocatable(status),
         ready=_is_ready(status),
-        cordoned=bool(spec.get("unschedulable") or metadata.get("deletionTimestamp")),
+        cordoned=bool(spec.get("unschedulable") or metadata.get("deletionTimestamp"))
+        or any(taint.get("key") in _ABOUT_TO_GO for taint in spec.get("taints") or ()),
         problems=tuple(problems),
     )
 

@@ -1,27 +1,26 @@
 """The part of a Pod that placement depends on, with what the operator noted on its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import orjson
 
 from edgeplace_operator.api import names
 from edgeplace_operator.api.kinds import GROUP
+from edgeplace_operator.core.containers import (
+    Ending,
+    Problem,
+    ServerState,
+    server_container,
+    server_state,
+)
 from edgeplace_operator.core.needs import Needs
-from edgeplace_operator.core.resources import Body
+from edgeplace_operator.core.resources import Body, long_running
 from edgeplace_operator.core.rules import AntiAffinity, anti_affinities
 from edgeplace_operator.core.times import parse_time
 
-_ADMISSION_REASONS = (
-    "OutOf",
-    "NodePorts",
-    "NodeAffinity",
-    "NodeName",
-    "TaintToleration",
-    "PodOSNotSupported",
-    "UnexpectedAdmissionError",
-    "TopologyAffinityError",
-)
+_NOT_OURS = ServerState(started=False, problem=None, ending=None, lingers=False)
+_PORT_REMOVED = Problem("a host port is missing", "admission has removed it from the pod")
 
 
 class Key(NamedTuple):
@@ -73,6 +72,8 @@ class SchedulingRequest:
     clients: str | None
     max_latency: str | None
     priority: int
+    orphaned: bool = False
+    """Whether it is a copy of a workload's pod without its owner, as from a backup."""
 
 
 @dataclass(slots=True)
@@ -90,17 +91,26 @@ class Pod:
     phase: str
     ready: bool
     ready_changed: float
+    """When it was last seen to be bound, to start, or to gain or lose its readiness."""
+    was_ready: bool
     terminating: bool
     ours_to_bind: bool
+    gated: bool
     pinned: bool
-    failure: str | None
-    """Why it failed or does not start, as its kubelet says."""
-    refused: bool
-    """Whether the kubelet turned it away without starting it."""
+    problem: Problem | None
+    """What keeps it from running, as its kubelet says."""
+    ending: Ending | None
+    """How its server ended. The first that was seen holds, whatever happens to the pod later."""
+    lingers: bool
+    """Whether a container runs on that the kubelet will not stop by itself."""
     unschedulable: str | None
     """The message of a scheduler that found no node."""
     started: bool
-    """Whether a container of it has ever run."""
+    """Whether its server has ever run. Read only of our own pods."""
+    has_sandbox: bool
+    """False while its volumes or its network are not set up."""
+    nominated: str | None
+    """The node that kube-scheduler is clearing for it."""
     managed: Managed | None
     request: SchedulingRequest | None
     simulated: bool = False
@@ -121,11 +131,21 @@ class Pod:
 
     @property
     def place(self) -> str | None:
-        """The node where it takes room: the one it is bound to, or was created for."""
-        return self.node or (self.managed.node if self.managed else None)
+        """Where it takes room: the node that it is bound to, created for or nominated to."""
+        return self.node or (self.managed.node if self.managed else self.nominated)
+
+    @property
+    def failure(self) -> str | None:
+        return str(self.problem) if self.problem else None
+
+    @property
+    def refused(self) -> bool:
+        """Whether it ended without having run."""
+        return bool(self.ending and self.ending.retry)
 
 
 def parse_pod(body: Body) -> Pod:
+    """Reads a pod as it is now. `seen_after` adds what is known of its past."""
     metadata, spec, status = body["metadata"], body.get("spec") or {}, body.get("status") or {}
     key = Key("Pod", metadata.get("namespace", "default"), metadata["name"])
     annotations = metadata.get("annotations") or {}
@@ -138,58 +158,98 @@ def parse_pod(body: Body) -> Pod:
     managed = _managed(key.namespace, metadata, annotations)
     ours_to_bind = spec.get("schedulerName") == names.SCHEDULER and not spec.get("schedulingGates")
     waits = ours_to_bind and not (node or managed or terminating) and phase == "Pending"
+    needs, server = Needs.of(spec, status), _NOT_OURS
+    if managed:
+        server = server_state(body, server_container(spec, managed.ports))
+        if not _has_its_ports(managed, needs):
+            managed, server = _with_admitted_ports(managed, server, spec, annotations)
+    is_ready = (
+        ready.get("status") == "True" and phase == "Running" and not (terminating or server.ending)
+    )
+    is_ready = is_ready and server.problem is not _PORT_REMOVED
     return Pod(
         key=key,
         uid=metadata.get("uid") or key.name,
         version=metadata.get("resourceVersion", ""),
         created=created,
         node=node,
-        needs=Needs.of(spec, status),
+        needs=needs,
         labels={} if node else metadata.get("labels") or {},
         anti_affinities=anti_affinities(spec, key.namespace),
         phase=phase,
-        ready=ready.get("status") == "True" and phase == "Running" and not terminating,
+        ready=is_ready,
+        was_ready=is_ready,
         ready_changed=parse_time(ready.get("lastTransitionTime")) or created,
         terminating=terminating,
         ours_to_bind=ours_to_bind,
+        gated=bool(spec.get("schedulingGates")),
         pinned=is_pinned(annotations),
-        failure=_failure(status),
-        refused=phase == "Failed" and (status.get("reason") or "").startswith(_ADMISSION_REASONS),
+        problem=server.problem,
+        ending=server.ending,
+        lingers=server.lingers,
         unschedulable=(
             scheduled.get("message", "") if scheduled.get("reason") == "Unschedulable" else None
         ),
-        started=phase in ("Running", "Succeeded") or _has_run(status),
+        started=server.started,
+        has_sandbox=conditions.get("PodReadyToStartContainers", {}).get("status") != "False",
+        nominated=None if ours_to_bind or terminating else status.get("nominatedNodeName") or None,
         managed=managed,
-        request=_request(spec, annotations) if waits else None,
+        request=_request(spec, metadata, annotations) if waits else None,
     )
+
+
+def seen_after(before: Pod | None, pod: Pod, now: float | None) -> Pod:
+    """Adds to a pod that was just parsed what its earlier state tells.
+
+    With `now`, that time replaces the kubelet's, whose clock may be anywhere.
+    """
+    if before and before.uid == pod.uid:
+        pod.started |= before.started
+        pod.was_ready |= before.was_ready
+        pod.ending = before.ending or pod.ending
+        if pod.ending and pod.started and pod.ending.retry:
+            pod.ending = pod.ending._replace(retry=False)
+        if (before.node, before.started, before.ready) == (pod.node, pod.started, pod.ready):
+            now = before.ready_changed
+    if now is not None:
+        pod.ready_changed = now
+    return pod
+
+
+def _has_its_ports(managed: Managed, needs: Needs) -> bool:
+    held = {port[:2] for port in needs.host_ports}
+    return all((port["port"], port["protocol"]) in held for port in managed.ports)
+
+
+def _with_admitted_ports(
+    managed: Managed, server: ServerState, spec: Body, annotations: dict[str, str]
+) -> tuple[Managed, ServerState]:
+    """Follows host ports that admission has changed. Without one of them, the pod is of no use."""
+    actual = {
+        (str(port.get("containerPort")), port.get("protocol") or "TCP"): port.get("hostPort")
+        for container in long_running(spec)
+        for port in container.get("ports") or ()
+    }
+    notes = (note for note in _json(annotations.get(names.PORTS)) if isinstance(note, dict))
+    inner = {str(note.get("name")): str(note.get("containerPort")) for note in notes}
+    ports = [p | {"port": actual.get((inner[p["name"]], p["protocol"]))} for p in managed.ports]
+    if all(port["port"] for port in ports):
+        return replace(managed, ports=ports), server
+    return replace(managed, ports=[]), server._replace(problem=_PORT_REMOVED)
 
 
 def is_pinned(annotations: dict[str, str]) -> bool:
     return str(annotations.get(names.DO_NOT_MOVE, "false")).lower() != "false"
 
 
-def _request(spec: Body, annotations: dict[str, str]) -> SchedulingRequest:
-    priority = int(spec.get("priority") or 0)
+def _request(spec: Body, metadata: Body, annotations: dict[str, str]) -> SchedulingRequest:
+    ours = names.REVISION in annotations and names.KIND in (metadata.get("labels") or {})
     return SchedulingRequest(
-        annotations.get(names.CLIENTS), annotations.get(names.MAX_LATENCY), priority
+        clients=annotations.get(names.CLIENTS),
+        max_latency=annotations.get(names.MAX_LATENCY),
+        priority=int(spec.get("priority") or 0),
+        orphaned=ours and not metadata.get("ownerReferences"),
     )
-
-
-def _has_run(status: Body) -> bool:
-    states = (container.get("state") or {} for container in status.get("containerStatuses") or ())
-    return any(
-        "running" in state or state.get("terminated", {}).get("startedAt") for state in states
-    )
-
-
-def _failure(status: Body) -> str | None:
-    states = [status]
-    for container in status.get("containerStatuses") or ():
-        states += (container.get("state") or {}).values()
-    for state in states:
-        if state and state.get("reason") not in (None, "Completed", "ContainerCreating"):
-            return ": ".join(filter(None, (state["reason"], state.get("message"))))
-    return None
 
 
 def controller_of(namespace: str, metadata: Body) -> tuple[Key, str] | None:

@@ -40,7 +40,7 @@ def requests(spec: Body, status: Body | None = None) -> Amounts:
     own = spec.get("resources") or {}
     for name, amount in amounts(own.get("limits")).items():
         total.setdefault(name, amount)
-    total |= amounts(own.get("requests"))
+    total |= _held(own.get("requests") or {}, status or {}, status or {}) if own else {}
     for name, amount in amounts(spec.get("overhead")).items():
         total[name] = total.get(name, 0) + amount
     total.pop(names.EXTENDER, None)
@@ -73,6 +73,18 @@ def _is_sidecar(container: Body) -> bool:
     return container.get("restartPolicy") == "Always"
 
 
+def _held(wanted: Body, report: Body, status: Body) -> Amounts:
+    """What a container or a whole pod holds: during a resize, the larger of the old and the new."""
+    actual = [(report.get("resources") or {}).get("requests"), report.get("allocatedResources")]
+    if not any(actual):
+        return amounts(wanted)
+    refused = any(
+        condition.get("type") == "PodResizePending" and condition.get("reason") == "Infeasible"
+        for condition in status.get("conditions") or ()
+    )
+    return _largest(map(amounts, actual if refused else [wanted, *actual]))
+
+
 def _of_containers(spec: Body, status: Body) -> Amounts:
     containers = spec.get("containers") or []
     if len(containers) == 1 and not (spec.get("initContainers") or status.get("containerStatuses")):
@@ -82,18 +94,9 @@ def _of_containers(spec: Body, status: Body) -> Amounts:
         for field in ("containerStatuses", "initContainerStatuses")
         for entry in status.get(field) or ()
     }
-    resize_refused = any(
-        condition.get("type") == "PodResizePending" and condition.get("reason") == "Infeasible"
-        for condition in status.get("conditions") or ()
-    )
 
     def held(container: Body) -> Amounts:
-        """During a resize, the larger of the old and the new size."""
-        entry = reported.get(container.get("name"), {})
-        actual = [(entry.get("resources") or {}).get("requests"), entry.get("allocatedResources")]
-        if not any(actual):
-            return amounts(declared(container))
-        return _largest(map(amounts, actual if resize_refused else [declared(container), *actual]))
+        return _held(declared(container), reported.get(container.get("name"), {}), status)
 
     running: Counter[str] = Counter()
     peaks: list[Amounts] = []

@@ -13,7 +13,7 @@ REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
 
 _CORDON = Taint("node.kubernetes.io/unschedulable", "", "NoSchedule")
 # The API server gives every pod these, so a template is judged as if it had them too.
-_DEFAULT_TOLERATIONS = ("node.kubernetes.io/not-ready", "node.kubernetes.io/unreachable")
+SILENT_NODE_TAINTS = ("node.kubernetes.io/not-ready", "node.kubernetes.io/unreachable")
 _SCHEDULED_VOLUMES = frozenset(
     {"persistentVolumeClaim", "ephemeral", "awsElasticBlockStore", "azureDisk", "cinder"}
     | {"gcePersistentDisk", "iscsi", "portworxVolume", "rbd", "vsphereVolume"}
@@ -41,16 +41,20 @@ class NodeRules:
         tolerations = [
             toleration
             for toleration in spec.get("tolerations") or ()
-            if toleration.get("key") not in _DEFAULT_TOLERATIONS
+            if toleration.get("key") not in SILENT_NODE_TAINTS
         ]
         rules = (selector, required, tolerations, (spec.get("os") or {}).get("name"))
         return cls(orjson.dumps(rules, option=orjson.OPT_SORT_KEYS))
+
+    @property
+    def names_a_node(self) -> bool:
+        return b'"metadata.name"' in self.text
 
     def judge(self, nodes: list[Node]) -> list[Verdict]:
         selector, required, tolerations, system = orjson.loads(self.text)
 
         def tolerated(taint: Taint) -> bool:
-            return any(_tolerates(toleration, taint) for toleration in tolerations)
+            return any(tolerates(toleration, taint) for toleration in tolerations)
 
         def verdict(node: Node) -> Verdict:
             if not node.ready:
@@ -118,7 +122,7 @@ def anti_affinities(spec: Body, namespace: str) -> tuple[AntiAffinity, ...]:
     )
 
 
-def _tolerates(toleration: Body, taint: Taint) -> bool:
+def tolerates(toleration: Body, taint: Taint) -> bool:
     if toleration.get("effect") not in (None, "", taint.effect):
         return False
     if toleration.get("key") not in (None, "", taint.key):

@@ -37,6 +37,8 @@ class Admitted(NamedTuple):
 
 @dataclass(frozen=True)
 class TemplateInfo:
+    """A pod template, parsed once."""
+
     template: bytes
     """As JSON, with an entry for each port. Those without a hostPort get one with the node."""
     port_locations: tuple[PortLocation, ...]
@@ -46,6 +48,8 @@ class TemplateInfo:
     """In thousandths."""
     revision: str
     """Differs when running pods must be replaced."""
+    shape: str
+    """The same for templates that differ only in their containers' commands and variables."""
     gated: bool
     unknown_fields: tuple[InvalidResource, ...]
     """Fields that we do not know. A newer API server may, so it has the last word."""
@@ -65,7 +69,7 @@ class TemplateInfo:
         return replace(self.needs, requests=_sum(own, self.added))
 
     def learn(self, actual: Needs, seats: int) -> Admitted:
-        """From a pod that the API server made of it."""
+        """What admission added, from a pod that the API server made of the template."""
         own = Needs.of(self.pod_template(seats)["spec"]).requests
         added = {name: n - own.get(name, 0) for name, n in actual.requests.items()}
         return Admitted(
@@ -113,9 +117,8 @@ def _read(text: bytes, at: str) -> TemplateInfo:
     spec = template["spec"]
     try:
         port_locations = tuple(_location(spec, *port) for port in ports)
-        entries = {
-            location[2:]: port_entry(spec, location) for location in port_locations
-        }  # Two names may share one.
+        # Two names may share one entry.
+        entries = {location[2:]: port_entry(spec, location) for location in port_locations}
         unset = (entry["protocol"] for entry in entries.values() if not entry.get("hostPort"))
         needs = replace(Needs.of(spec), open_ports=tuple(unset))
     except (ValueError, TypeError, KeyError, AttributeError) as error:
@@ -128,9 +131,17 @@ def _read(text: bytes, at: str) -> TemplateInfo:
         needs=needs,
         per_user={name: int(amount) for name, amount in per_user.items()},
         revision=digest(text, 10),
+        shape=_shape(template),
         gated=bool(spec.get("schedulingGates")),
         unknown_fields=tuple(problems),
     )
+
+
+def _shape(template: Body) -> str:
+    spec = dict(template["spec"])
+    for group in ("containers", "initContainers"):
+        spec[group] = [c | dict.fromkeys(("command", "args", "env")) for c in spec.get(group, ())]
+    return digest(orjson.dumps(template | {"spec": spec}), 16)
 
 
 def port_entry(spec: Body, location: PortLocation) -> Body:

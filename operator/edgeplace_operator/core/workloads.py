@@ -14,6 +14,9 @@ from edgeplace_operator.core.traits import Traits
 
 _log = logging.getLogger(__name__)
 
+ENDED = ("Succeeded", "Failed", "Rejected")
+"""The phases that are final."""
+
 
 @dataclass(frozen=True, slots=True)
 class Workload:

@@ -4,6 +4,7 @@ The official client's typed models cost three times as much to parse, refuse val
 raise after a Binding has succeeded.
 """
 
+import time
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, Self
@@ -11,6 +12,7 @@ from typing import Any, Self
 import aiohttp
 import orjson
 
+from edgeplace_operator.core import clock
 from edgeplace_operator.kube.credentials import Credentials
 from edgeplace_operator.kube.decoding import decode
 from edgeplace_operator.kube.session import LoginError, open_session
@@ -149,6 +151,7 @@ class Client:
         data: bytes | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> AsyncIterator[aiohttp.ClientResponse]:
+        sent = time.time()
         try:
             async with self._session.request(
                 method,
@@ -160,6 +163,7 @@ class Client:
                 allow_redirects=False,
             ) as response:
                 self._observe(method, response.status)
+                clock.observe(response.headers.get("Date"), sent)
                 if response.status >= 300:
                     raise _refusal(response.status, _status_body(await response.read()))
                 yield response

@@ -1,7 +1,6 @@
 """What the control loop tells its metrics, and what a scrape reads."""
 
 import math
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import product
@@ -12,6 +11,7 @@ from prometheus_client.core import GaugeMetricFamily
 
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.cache.snapshot import Solve
+from edgeplace_operator.core import clock
 from edgeplace_operator.core.actions import Create, Outcome
 from edgeplace_operator.core.pods import Key, Pod
 from edgeplace_operator.core.resources import Body
@@ -55,8 +55,8 @@ class Metrics:
     def scrape(self) -> "_Scrape":
         """Call it on the cache's thread. Any thread may then collect."""
         while self._failures:
-            self._cache.fail(*self._failures.pop(), time.time())
-        snapshot = MetricsSnapshot.of(self._cache, time.time()) if self._leads() else None
+            self._cache.fail(*self._failures.pop(), clock.now())
+        snapshot = MetricsSnapshot.of(self._cache, clock.now()) if self._leads() else None
         return _Scrape(snapshot, self._guard)
 
     @contextmanager
@@ -98,7 +98,7 @@ class Metrics:
         _count(key.kind, "bound")
         request = self._cache.workloads.get(key) if pod.managed else pod
         if key.kind in self._single_pod_kinds and request and request.created:
-            waited = time.time() - self._arrivals.time_of(request.uid, request.created)
+            waited = clock.now() - self._arrivals.time_of(request.uid, request.created)
             instruments.PLACEMENT_DURATION.labels(key.kind).observe(max(waited, 0))
 
     def pod_refused(self, key: Key) -> None:
@@ -130,7 +130,7 @@ class _Arrivals:
         self._turned_at = -math.inf
 
     def note(self, uid: str) -> None:
-        now = time.time()
+        now = clock.now()
         if abs(now - self._turned_at) > _PRECISE_FOR:
             self._recent, self._older, self._turned_at = {}, self._recent, now
         self._recent.setdefault(uid, now)
@@ -153,7 +153,10 @@ def _count_plan(outcome: Outcome) -> None:
             _count(kind, "handed_over")
     for event in outcome.events:
         # An Event with `once` speaks of the workload's end, not of one more pod.
-        if event.reason in ("NodeRefused", "PodGivenUp") and not event.once:
+        if (
+            event.reason in ("NodeRefused", "PodGivenUp", "StartTimeout", "Misplaced")
+            and not event.once
+        ):
             _count(kind, "given_up")
 
 

@@ -6,6 +6,7 @@ import random
 import time
 from collections.abc import Awaitable, Callable, Iterator
 
+from edgeplace_operator.core import clock
 from edgeplace_operator.core.nodes import parse_node
 from edgeplace_operator.kube.client import ApiError, Client
 from edgeplace_operator.kube.paths import NODES
@@ -84,7 +85,7 @@ class Agent:
         self._probes = len(peers)
         if not any(peer[:3] == self._own[:3] for peer in peers):
             self._schedule = pacing.WriteSchedule()  # It was deleted, or the node has changed.
-        fresh_since = time.time() - self._stale_after
+        fresh_since = clock.now() - self._stale_after
         share = dict(list(share_of(self._own, peers, fresh_since).items())[:_MOST_TARGETS])
         for site in self._paths.keys() - share.keys():
             self._forget(site)
@@ -111,7 +112,7 @@ class Agent:
         if path := self._paths.get(self._silent.pop() if self._silent else ""):
             found = [await reports.find_peer(self._client, peer.report) for peer in path.peers]
             if peers := [peer for peer in found if peer and peer.site == path.site]:
-                path.update(peers, time.time() - self._stale_after)
+                path.update(peers, clock.now() - self._stale_after)
 
     async def _keep_reporting(self) -> None:
         await asyncio.sleep(pacing.ECHOES_BETWEEN_WRITES * self._interval)
@@ -152,7 +153,7 @@ class Agent:
         if not node.address:
             raise _UnusableNode(f"node {self._node} has no address")
         endpoint = Endpoint(node.address, self._port)
-        self._own = Peer(reports.report_name(self._node), node.site, endpoint, time.time())
+        self._own = Peer(reports.report_name(self._node), node.site, endpoint, clock.now())
         return str(body["metadata"]["uid"])
 
     async def _insist(self, what: str, step: Callable[[], Awaitable[None]]) -> None:

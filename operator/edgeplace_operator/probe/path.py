@@ -6,6 +6,7 @@ import random
 import time
 from collections.abc import Callable
 
+from edgeplace_operator.core import clock
 from edgeplace_operator.probe import metrics
 from edgeplace_operator.probe.endpoint import Endpoint
 from edgeplace_operator.probe.pacing import jittered
@@ -58,7 +59,7 @@ class Path:
             return False
         metrics.REQUESTS_SENT.inc()
         rtt_ms = await pinger.echo(address)
-        self.window.record(rtt_ms, time.time())
+        self.window.record(rtt_ms, clock.now())
         if rtt_ms is None:
             self._turn += 1
         else:

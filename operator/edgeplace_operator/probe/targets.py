@@ -1,12 +1,12 @@
 """Where a client sends its echoes: from the cluster, or from a file that can be published."""
 
 import re
-import time
 
 from edgeplace_operator.api.documents import load_documents
 from edgeplace_operator.api.errors import shown
 from edgeplace_operator.api.model import LABEL_VALUE
 from edgeplace_operator.api.yaml_documents import Limits, Unreadable
+from edgeplace_operator.core import clock
 from edgeplace_operator.files.text import InputError, decode, read_bytes, source_name
 from edgeplace_operator.kube.client import Client
 from edgeplace_operator.kube.credentials import Credentials
@@ -26,7 +26,7 @@ _EXAMPLE = "such as `targets: {fra: [edge-1.example.com:9770]}`"
 async def targets_of_cluster(credentials: Credentials) -> Targets:
     """A few probes of each site; those with a fresh report go first."""
     async with Client(credentials) as client:
-        fresh_since = time.time() - await reports.read_stale_after(client)
+        fresh_since = clock.now() - await reports.read_stale_after(client)
         sites = by_site(await reports.list_peers(client))
     return {
         site: [peer.endpoint for peer in facing("", probes, fresh_since)]

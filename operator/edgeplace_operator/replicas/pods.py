@@ -12,7 +12,7 @@ from edgeplace_operator.core.actions import Bind, Delete, Drain, Event, Evict, O
 from edgeplace_operator.core.pods import Managed, MoveAnnotation, Pod
 from edgeplace_operator.replicas.model import Model, Slot, Slots
 from edgeplace_operator.scheduler import statuses
-from edgeplace_operator.scheduler.binding import ensure_bound
+from edgeplace_operator.scheduler.binding import ensure_bound, watch_start
 
 IDLE = "Idle"
 _AFTER_A_REFUSAL = 5.0
@@ -168,8 +168,9 @@ class ReplicaPods:
 
     def _is_alive(self, pod: Pod) -> bool:
         template_info, now = self._model.template_info(managed_info(pod).part), self._snapshot.now
-        if pod.finished:
-            self._fail(pod, pod.failure or f"its pod {pod.phase.lower()}", _AFTER_A_REFUSAL)
+        if pod.finished or pod.ending:
+            cut_short = pod.ending.message if pod.ending and not pod.ending.succeeded else None
+            self._fail(pod, cut_short or pod.failure or "its server exited", _AFTER_A_REFUSAL)
         elif pod.node and not self._snapshot.live_node(pod):
             if (
                 pod.started
@@ -189,12 +190,13 @@ class ReplicaPods:
             self.delete([pod])
         elif now >= self._deadline(pod) and not pod.pinned:
             timeout = f"not ready after {self._snapshot.settings.start_timeout:g} s"
-            cause = pod.failure or pod.unschedulable
+            cause = self._request.problem_of(pod) or pod.unschedulable
             self._fail(pod, f"{timeout}: {cause}" if cause else timeout, _AFTER_A_TIMEOUT)
         elif pod.node or ensure_bound(
             self._snapshot, self._request, pod, template_info, self._outcome
         ):
             self._outcome.requeue_at(self._deadline(pod) if not pod.pinned else float("inf"))
+            watch_start(self._snapshot, pod, self._outcome)
             return True
         return False
 

@@ -5,7 +5,7 @@ import numpy as np
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.core.actions import Outcome, QueueingHint
 from edgeplace_operator.core.resources import Body
-from edgeplace_operator.replicas.model import Model, Routing, Slot, View
+from edgeplace_operator.replicas.model import Model, Routing, Slot, Slots, View
 from edgeplace_operator.replicas.pods import IDLE, ReplicaPods, managed_info
 from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.scheduler.filters import latency_rejections, node_rejections, summary
@@ -89,15 +89,17 @@ def _ready(model: Model, view: View, outlook: Routing) -> Condition:
     ready = frozenset(slot for slot, pod in view.pods.items() if pod.ready)
     if outlook.short and (model.whole or not view.future):
         return Condition(False, "NotPlaced", "it is not placed")
-    if view.future <= ready or (view.pods and ready == view.pods.keys() and _suffice(model, view)):
+    if view.future <= ready or (ready and _suffice(model, view, ready)):
         return Condition(True, "PodsReady", "clients can connect")
-    causes = (pod.failure for pod in view.pods.values() if pod.failure and not pod.ready)
+    problems = (model.request.problem_of(pod) for pod in view.pods.values() if not pod.ready)
+    causes = map(str, filter(None, problems))
     counted = f"{len(view.future & ready)} of {len(view.future)} pods are ready"
     return Condition(False, "PodsNotReady", "; ".join([counted, *list(causes)[:1]]))
 
 
-def _suffice(model: Model, view: View) -> bool:
-    return model.route(view.ready).served >= model.route(view.future, view.layout).served
+def _suffice(model: Model, view: View, ready: Slots) -> bool:
+    """Whether the ready pods serve every client that all of them would."""
+    return model.route(ready).served >= model.route(view.future, view.layout).served
 
 
 def _settled(
@@ -106,6 +108,8 @@ def _settled(
     for pod in replicas.blocked:
         refusal = model.request.state.blocked[pod.uid].message
         return Condition(False, "DisruptionBudget", f"pod {pod.name}: {refusal}")
+    if denied := model.request.state.denied:
+        return Condition(False, statuses.WRITE_REFUSED, denied.message)
     if otherwise.reason == statuses.POD_REFUSED:
         return otherwise
     if moving:

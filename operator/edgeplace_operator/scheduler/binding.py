@@ -4,12 +4,13 @@ from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.core.actions import Bind, Delete, Outcome
 from edgeplace_operator.core.capacity import Flags
 from edgeplace_operator.core.pods import Pod
-from edgeplace_operator.core.templates import TemplateInfo
+from edgeplace_operator.core.templates import Admitted, TemplateInfo
 from edgeplace_operator.scheduler.filters import anti_affinity_conflicts
 from edgeplace_operator.scheduler.manifests import own_labels
 
 _UNSCHEDULABLE_GRACE = 2.0
 """How long a delegated pod may be unschedulable, since kube-scheduler's view may lag ours."""
+_STUCK_SECONDS = 2.0
 _PATIENCE_FOR_CLAIMS = 30.0
 _CLAIM_IS_COMING = ("waiting for", "unbound immediate")
 
@@ -29,6 +30,21 @@ def template_conflicts(
     return certain, possible | foreign
 
 
+def learn_of_other_scheduler(request: ReconcileRequest, template_info: TemplateInfo) -> None:
+    """Has the next pod pinned to its node, since admission takes its binding away from us."""
+    admitted = Admitted(template_info.added, template_info.needs.rules, "another scheduler")
+    request.state.admitted[template_info.revision] = admitted
+
+
+def watch_start(snapshot: Snapshot, pod: Pod, outcome: Outcome) -> None:
+    """Has the Events read of a bound pod that is slow to get its volumes or its network."""
+    if pod.node and not (pod.has_sandbox or pod.problem):
+        waited = snapshot.now - pod.ready_changed
+        if waited >= _STUCK_SECONDS:
+            outcome.stuck.append(pod)
+        outcome.requeue_at(pod.ready_changed + max(_STUCK_SECONDS, 2 * waited))
+
+
 def ensure_bound(
     snapshot: Snapshot,
     request: ReconcileRequest,
@@ -38,7 +54,9 @@ def ensure_bound(
 ) -> bool:
     """Binds an unbound pod, waits for kube-scheduler, or deletes it. Returns whether it stays."""
     state, now = request.state, snapshot.now
-    if pod.ours_to_bind:
+    if pod.uid in state.blocked:  # Its Binding was refused, and it must not keep the room.
+        pass
+    elif pod.ours_to_bind:
         if pod.uid not in request.unfit and pod.place:
             outcome.actions.append(Bind(pod, pod.place))
             return True
@@ -51,6 +69,9 @@ def ensure_bound(
             state.admitted.get(template_info.revision), "requests", {}
         ):
             state.avoid(pod.place or "", "its pod did not fit there", now, first_wait=0.5)
+    elif not (pod.needs.rules.names_a_node or pod.gated):
+        learn_of_other_scheduler(request, template_info)
+        state.avoid(pod.place or "", "admission gave its pod to another scheduler", now, 0.1)
     elif snapshot.live_node(pod):
         if pod.unschedulable is None:
             return True

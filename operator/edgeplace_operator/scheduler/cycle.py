@@ -1,7 +1,9 @@
 """The two ends of a plan: taking a snapshot of the cache, and reserving the result in it."""
 
+import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.cache.pods import ASSUMED_UID
@@ -9,6 +11,7 @@ from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.cache.state import Backoff, ReconcileState
 from edgeplace_operator.core.actions import Bind, Create, Outcome, Start
 from edgeplace_operator.core.pods import Key, Pod, parse_pod
+from edgeplace_operator.scheduler.dry_runs import look_up
 from edgeplace_operator.scheduler.manifests import pod_manifest
 
 _MOST_DROPS = 2
@@ -53,6 +56,10 @@ def begin_cycle(cache: Cache, keys: Iterable[Key], now: float) -> Cycle:
         nominations=nominations,
         moves=sum(count for key, count in cache.moves.items() if key not in requests),
     )
+    for request in requests.values() if cache.admission else ():
+        assert cache.admission is not None
+        # A weak reference, or each request would live on until a garbage collection.
+        request.dry_runs = partial(look_up, cache.admission, snapshot, weakref.proxy(request))
     return Cycle(snapshot, list(requests.values()), cache.releases)
 
 
@@ -65,7 +72,7 @@ def request_for(cache: Cache, key: Key) -> ReconcileRequest | None:
     users = [cache.workloads[user] for user in sorted(cache.users.get(key, ()))]
     users = [user for user in users if not user.deleting]
     workload = cache.workloads.get(key)
-    if workload is None or workload.deleting:
+    if workload is None:
         return ReconcileRequest(key, ReconcileState(), None, [], users=users) if users else None
     pods = cache.pods.owned_by(key, workload.uid)
     return ReconcileRequest(
@@ -76,6 +83,7 @@ def request_for(cache: Cache, key: Key) -> ReconcileRequest | None:
         unfit=frozenset(p.uid for p in pods if not (p.node or cache.ledger.still_fits(p))),
         deleted_pod=cache.deleted_pod.get(key),
         users=users,
+        warnings={pod.uid: cache.warnings[pod.uid] for pod in pods if pod.uid in cache.warnings},
         services=frozenset(cache.services.get((key, workload.uid), ())),
     )
 
@@ -150,7 +158,7 @@ def _create(cache: Cache, cycle: Cycle, request: ReconcileRequest, start: Start)
     index = capacity.table.index.get(start.node)
     if index is None or not capacity.accepts(index, needs):
         return None
-    ports = capacity.choose_ports(index, needs)
+    ports = cache.ledger.choose_ports(start.node, needs)
     if ports is None or (start.bandwidth and _links_were_taken(cache, cycle)):
         return None
     body = pod_manifest(request.owner, start, capacity.table.nodes[index], ports)
@@ -187,6 +195,9 @@ def _enter(cache: Cache, cycle: Cycle, request: ReconcileRequest, outcome: Outco
     if request.workload is None and not (pod and pod.request):
         return
     cache.states[key] = request.state
+    if not outcome.actions and request.state.denied:  # It no longer wants what was denied.
+        request.state.denied = None
+        queue.add(key)
     # That a match has run must outlive this plan, whose status is lost if leadership ends first.
     if key in cache.deleted_pod and not cache.deleted_pod[key].started:
         del cache.deleted_pod[key]

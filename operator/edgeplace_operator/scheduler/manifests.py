@@ -7,13 +7,15 @@ import orjson
 from edgeplace_operator.api import names
 from edgeplace_operator.api.kinds import API_VERSION
 from edgeplace_operator.core.actions import Start
-from edgeplace_operator.core.nodes import Node
+from edgeplace_operator.core.nodes import Node, Taint
 from edgeplace_operator.core.resources import Body
-from edgeplace_operator.core.rules import REQUIRED
+from edgeplace_operator.core.rules import REQUIRED, SILENT_NODE_TAINTS, tolerates
 from edgeplace_operator.core.templates import digest, port_entry
 from edgeplace_operator.core.workloads import Workload
 
 _LONGEST_LABEL = 63
+_SILENCE_SECONDS = 6 * 3600
+"""How long a match stays on a node that does not report. Its players may well still reach it."""
 _LEAVE_ALONE = {
     "cluster-autoscaler.kubernetes.io/safe-to-evict": "false",
     "karpenter.sh/do-not-disrupt": "true",
@@ -55,7 +57,8 @@ def pod_manifest(owner: Workload, start: Start, node: Node, host_ports: list[int
     labels[names.SITE] = _label_value(node.site)
     if owner.traits.runs_to_completion:
         spec.setdefault("restartPolicy", "Never")
-        annotations |= _LEAVE_ALONE
+        annotations = _LEAVE_ALONE | annotations
+        _outlast_silence(spec)
     else:
         labels[names.SERVING] = "true"
     metadata = _metadata(owner, start.name, labels) | {"annotations": annotations}
@@ -121,9 +124,8 @@ def _set_ports(spec: Body, start: Start, host_ports: list[int]) -> list[Body]:
     for location in start.template_info.port_locations:
         entry = port_entry(spec, location)
         entry["hostPort"] = entry.get("hostPort") or next(chosen)
-        ports.append(
-            {"name": location.name, "port": entry["hostPort"], "protocol": location.protocol}
-        )
+        port = {"name": location.name, "port": entry["hostPort"], "protocol": location.protocol}
+        ports.append(port | {"containerPort": entry["containerPort"]})
     return ports
 
 
@@ -136,6 +138,20 @@ def _set_environment(spec: Body, node: Node, ports: list[Body]) -> None:
     for container in (*spec["containers"], *spec.get("initContainers", ())):
         # First, so that the template's own variables can refer to them or replace them.
         container["env"] = ours + container.get("env", [])
+
+
+def _outlast_silence(spec: Body) -> None:
+    given = spec.get("tolerations", [])
+    spec["tolerations"] = given + [
+        {
+            "key": key,
+            "operator": "Exists",
+            "effect": "NoExecute",
+            "tolerationSeconds": _SILENCE_SECONDS,
+        }
+        for key in SILENT_NODE_TAINTS
+        if not any(tolerates(each, Taint(key, "", "NoExecute")) for each in given)
+    ]
 
 
 def _pin(spec: Body, node: str) -> None:

@@ -12,11 +12,9 @@ from edgeplace_operator.core.resources import Body
 from edgeplace_operator.core.times import format_time
 from edgeplace_operator.core.workloads import Workload
 
-ENDED = ("Succeeded", "Failed", "Rejected")
-"""The phases that are final."""
-
 UNSCHEDULABLE = "Unschedulable"
 POD_REFUSED = "PodRefused"
+WRITE_REFUSED = "WriteRefused"
 INVALID_SPEC = "InvalidSpec"
 INTERNAL_ERROR = "InternalError"
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from edgeplace_operator.core.pods import Key, controller_of
 from edgeplace_operator.core.resources import Body
 from edgeplace_operator.core.settings import Settings
+from edgeplace_operator.core.workloads import ENDED
 from edgeplace_operator.scheduler.cycle import begin_cycle
-from edgeplace_operator.scheduler.statuses import ENDED
 from edgeplace_operator.simulation.preview import Preview
 from edgeplace_operator.workloads.reconcile import plan
 from edgeplace_operator.workloads.registry import REGISTRY

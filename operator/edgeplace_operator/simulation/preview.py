@@ -17,10 +17,9 @@ from edgeplace_operator.core.pods import Key, controller_of, parse_pod
 from edgeplace_operator.core.resources import Body
 from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.core.templates import TemplateInfo, parse_template
-from edgeplace_operator.core.workloads import Workload
+from edgeplace_operator.core.workloads import ENDED, Workload
 from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.scheduler.manifests import pod_manifest, pod_name
-from edgeplace_operator.scheduler.statuses import ENDED
 from edgeplace_operator.simulation.cluster import SimulatedCluster
 from edgeplace_operator.workloads.registry import REGISTRY, traits
 from edgeplace_operator.workloads.sessions.reconciler import reservation_of
@@ -193,6 +192,5 @@ def _ports(cache: Cache, entry: Body, start: Start) -> list[int]:
     chosen = [port for port, _ in ports if isinstance(port, int) and port not in fixed]
     if len(chosen) == len(needs.open_ports):
         return chosen
-    capacity = cache.ledger.capacity()
-    free = capacity.choose_ports(capacity.table.index[start.node], needs)
+    free = cache.ledger.choose_ports(start.node, needs)
     return free or list(range(1, len(needs.open_ports) + 1))

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from edgeplace import TooLargeError
 from edgeplace_operator.api.errors import InvalidResource
@@ -10,6 +11,7 @@ from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.core.actions import MarkUnschedulable, Outcome
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.resources import Body
+from edgeplace_operator.core.workloads import ENDED
 from edgeplace_operator.replicas.rebalance import rebalance
 from edgeplace_operator.replicas.reconciler import Reconciler
 from edgeplace_operator.replicas.repair import repair
@@ -17,7 +19,8 @@ from edgeplace_operator.replicas.rollout import roll_out
 from edgeplace_operator.replicas.status import withdraw_dead_endpoints
 from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.scheduler.batch import Batch, PodRequest
-from edgeplace_operator.scheduler.statuses import ENDED, Condition
+from edgeplace_operator.scheduler.dry_runs import dry_runs
+from edgeplace_operator.scheduler.statuses import Condition
 from edgeplace_operator.workloads.kind import SinglePodReconciler
 from edgeplace_operator.workloads.pods.reconciler import PodReconciler
 from edgeplace_operator.workloads.registry import REGISTRY
@@ -32,6 +35,7 @@ def plan(snapshot: Snapshot, requests: Sequence[ReconcileRequest]) -> list[Outco
     single = [each for each in readable if not each.workload or REGISTRY[each.key.kind].single_pod]
     planner.place_single_pods(single)
     planner.reconcile_replicated([r for r in readable if r.workload and r.owner.traits.replicated])
+    planner.add_dry_runs(readable)
     return list(planner.outcomes.values())
 
 
@@ -44,7 +48,10 @@ class _Planner:
     def can_read(self, request: ReconcileRequest) -> bool:
         """Whether it can be planned. If not, its outcome says why."""
         failed = request.state.failed
-        if failed and self._snapshot.now < failed.retry_at:
+        if request.workload and request.workload.deleting:
+            with self._guarding(request):
+                self._while_deleting(request)
+        elif failed and self._snapshot.now < failed.retry_at:
             self._refuse(request, statuses.INTERNAL_ERROR, failed.message).requeue_at(
                 failed.retry_at
             )
@@ -52,10 +59,34 @@ class _Planner:
             self._refuse(request, statuses.INVALID_SPEC, request.workload.problem)
         elif request.users and not request.workload:
             with self._guarding(request):
-                reconcile = REGISTRY[request.key.kind].reconcile_orphans
-                assert reconcile is not None
-                self.outcomes[request.key] = reconcile(self._snapshot, request)
+                self.outcomes[request.key] = self._of_orphans(request)
         return request.key not in self.outcomes
+
+    def add_dry_runs(self, requests: list[ReconcileRequest]) -> None:
+        for request in requests:
+            if request.awaited or request.outdated:
+                with self._guarding(request):
+                    self.outcomes[request.key].actions += dry_runs(self._snapshot, request)
+
+    def _awaits_dry_run(self, request: ReconcileRequest) -> bool:
+        """If so, it is planned again once the answer is in."""
+        if request.awaited:
+            self.outcomes[request.key] = Outcome(request.key)
+        return bool(request.awaited)
+
+    def _of_orphans(self, request: ReconcileRequest) -> Outcome:
+        reconcile = REGISTRY[request.key.kind].reconcile_orphans
+        return reconcile(self._snapshot, request) if reconcile else Outcome(request.key)
+
+    def _while_deleting(self, request: ReconcileRequest) -> None:
+        """A finalizer can keep a workload long after its pods, and clients still read it."""
+        outcome = self.outcomes[request.key] = self._of_orphans(request)
+        workload = request.owner
+        fields = statuses.present(self._kept_fields(replace(request, users=[]), outcome))
+        if workload.status and fields != statuses.carried_over(workload):
+            gone = Condition(False, "Deleting", "it is being deleted, and a pod of it is gone")
+            now = self._snapshot.now
+            outcome.statuses[request.key] = statuses.status_of(workload, now, fields, Ready=gone)
 
     def place_single_pods(self, requests: list[ReconcileRequest]) -> None:
         """Reviews each, and places those that need a node in one batch."""
@@ -65,7 +96,7 @@ class _Planner:
                 own = REGISTRY[request.key.kind].single_pod if request.workload else None
                 single = (own or PodReconciler)(self._snapshot, request)
                 self.outcomes[request.key] = single.outcome
-                if pod_request := single.review():
+                if (pod_request := single.review()) and not self._awaits_dry_run(request):
                     asking.append((request, single, pod_request))
         batch = Batch(self._snapshot)
         self._place(batch, [(request, pod_request) for request, _, pod_request in asking])
@@ -102,6 +133,8 @@ class _Planner:
                 assert model is not None
                 reconciler = Reconciler(self._snapshot, request, model(self._snapshot, request))
                 self.outcomes[request.key] = reconciler.outcome
+                if self._awaits_dry_run(request):
+                    continue
                 reconciler.review()
                 reconcilers.append(reconciler)
         for name, kind in REGISTRY.items():

@@ -55,6 +55,8 @@ class Entry:
     """Its kind's own figure, such as a cost."""
     message: str = ""
     """Why some of it is not placed."""
+    trouble: str = ""
+    """Why its pod does not start, or has failed."""
     one_user: bool = False
     """Whether its clients are one user, counted once for each part."""
     of_users: bool = False

@@ -52,14 +52,17 @@ spec:
       jsonPath: .status.conditions[?(@.type=="Ready")].status
     - name: Reason
       type: string
-      jsonPath: .status.conditions[?(@.type=="Placed")].reason
+      jsonPath: .status.conditions[?(@.type=="Ready")].reason
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
     - name: Message
       type: string
-      jsonPath: .status.conditions[?(@.type=="Placed")].message
+      jsonPath: .status.conditions[?(@.type=="Ready")].message
       priority: 1
+    - name: Cause
+      type: string
+      jsonPath: .status.cause
     subresources:
       status: {}
     schema:
@@ -380,6 +383,17 @@ spec:
                 maximum: 1000000000000
                 minimum: 0
                 type: number
+              maxDurationSeconds:
+                description: After running for this long it is ended as Failed, with the reason DeadlineExceeded.
+                  Without it, it runs until its server exits.
+                maximum: 1000000000
+                minimum: 0
+                type: number
+              ttlSecondsAfterFinished:
+                description: It is deleted, with its pod, this long after its end. Without it, it stays.
+                maximum: 1000000000
+                minimum: 0
+                type: number
           status:
             description: Where the match runs, or why it waits.
             type: object
@@ -477,7 +491,19 @@ spec:
                 description: Counts the tries at starting the session's pod.
                 type: integer
               refusedBy:
-                description: Nodes that refused its pod.
+                description: Nodes on which its pod did not start.
                 items:
                   type: string
                 type: array
+              cause:
+                description: In short, what keeps its pod from starting or has failed it.
+                type: string
+              startTime:
+                description: When its server started to run.
+                type: string
+              readyTime:
+                description: When it was first Ready.
+                type: string
+              completionTime:
+                description: When it ended.
+                type: string

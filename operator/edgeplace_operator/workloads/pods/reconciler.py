@@ -54,6 +54,9 @@ class PodReconciler:
                 f"the pod has {rule}, which the edgeplace scheduler does not implement: remove "
                 "schedulerName, and let kube-scheduler place it with the edgeplace extender",
             )
+        elif self._pod.request and self._pod.request.orphaned:
+            message = "it is a workload's pod without its owner, so no client would be sent to it"
+            self._refuse("Orphaned", f"{message}: delete it, and the workload makes its own")
         elif refused and self._snapshot.now < refused.retry_at:
             self.outcome.requeue_at(refused.retry_at)
             self._refuse(statuses.POD_REFUSED, refused.message)
@@ -71,9 +74,8 @@ class PodReconciler:
         pod_request = PodRequest(
             pod.needs, clients, self._state, pod.created, weights, pod.request.priority
         )
-        if (
-            snapshot.with_anti_affinity
-        ):  # With nobody to hand it to, a doubt counts against the node.
+        # With nobody to hand it to, a doubt counts against the node.
+        if snapshot.with_anti_affinity:
             pod_request.rejections[ANTI_AFFINITY] = anti_affinity_conflicts(
                 snapshot, pod.key.namespace, pod.labels
             )[1]

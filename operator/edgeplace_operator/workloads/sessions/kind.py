@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from edgeplace_operator.api import kinds
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.traits import Traits
-from edgeplace_operator.core.workloads import Workload
+from edgeplace_operator.core.workloads import ENDED, Workload
 from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.workloads.explain import single_pod
 from edgeplace_operator.workloads.kind import (
     Gauge,
     LatencyBound,
+    Rule,
     WorkloadKind,
     listed_origins,
     phase_gauge,
@@ -28,7 +29,12 @@ def _summarize(entry: Entry, given: SummaryInput) -> None:
     spec, status = given.spec, given.status
     phase = status.get("phase")
     entry.note = status.get("latency", {}).get("source", "").lower()
-    if phase in statuses.ENDED:
+    # A plan takes every pod to start, so only the input knows of one that does not.
+    for known in (status, given.given_status):
+        ready = statuses.condition(known, "Ready")
+        if not entry.trouble and (known.get("cause") or known.get("phase") == "Failed"):
+            entry.trouble = f"{ready.get('reason')}: {ready.get('message')}"
+    if phase in ENDED:
         entry.hosts, entry.note = [], phase.lower()
         if given.given_status.get("phase") == phase or phase == "Succeeded":
             entry.standing, entry.message = Standing.ENDED, ""
@@ -55,9 +61,7 @@ def _bounds(session: Workload, _: Mapping[Key, Workload]) -> Iterator[LatencyBou
 
 
 def _gauges(sessions: Sequence[Workload], _: Mapping[Key, Workload]) -> Iterator[Gauge]:
-    yield phase_gauge(
-        "game_sessions", "GameSessions.", sessions, "Placed", "Running", *statuses.ENDED
-    )
+    yield phase_gauge("game_sessions", "GameSessions.", sessions, "Placed", "Running", *ENDED)
 
 
 GAME_SESSION = WorkloadKind(
@@ -70,4 +74,5 @@ GAME_SESSION = WorkloadKind(
     origins=lambda spec: listed_origins("spec.players", spec.players),
     bounds=_bounds,
     gauges=_gauges,
+    rules=(Rule(kinds.GROUP, kinds.GAME_SESSION.plural, ("delete",)),),
 )
