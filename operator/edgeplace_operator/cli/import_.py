@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from edgeplace_operator.importer.options import DecimalMark, Options, Unit
+from edgeplace_operator.importer.options import DecimalMark, LossUnit, Options, Unit
 
 
 def _column(nominations: str) -> Any:
@@ -15,7 +15,9 @@ def _column(nominations: str) -> Any:
 def command(
     file: Annotated[
         str,
-        typer.Argument(help="A table, a site list or GraphML, packed or not; - is standard input."),
+        typer.Argument(
+            help="A table, a workbook, a site list, a topology, or the output of ping, fping or mtr; - is standard input."
+        ),
     ],
     sites: Annotated[
         str | None,
@@ -23,7 +25,16 @@ def command(
     ] = None,
     member: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="One file of an archive. Without it: all its tables."),
+        typer.Option(
+            "--member",
+            "--sheet",
+            metavar="NAME",
+            help="One file of an archive, sheet of a workbook, or table of a page.",
+        ),
+    ] = None,
+    from_site: Annotated[
+        str | None,
+        typer.Option(metavar="SITE", help="The site that measured, if the file names none."),
     ] = None,
     from_column: Annotated[str | None, _column("the site that measured")] = None,
     to_column: Annotated[str | None, _column("the site that was measured")] = None,
@@ -36,6 +47,9 @@ def command(
     ] = None,
     unit: Annotated[
         Unit | None, typer.Option(help="Of times that state none. Without it: ms.")
+    ] = None,
+    loss_unit: Annotated[
+        LossUnit | None, typer.Option(help="Of a column of packet loss that states none.")
     ] = None,
     one_way: Annotated[
         bool, typer.Option("--one-way", help="The times are one-way delays: double them.")
@@ -54,11 +68,13 @@ def command(
         bool, typer.Option("--as-links", help="Write declared links instead of measurements.")
     ] = False,
 ) -> None:
-    """Print a latency table, a site list or a GraphML topology as manifests."""
+    """Print a latency table, a site list, a topology or ping's output as manifests."""
     from edgeplace_operator.importer.importer import import_file
 
     options = Options(
         member=member,
+        from_site=from_site,
+        loss_unit=loss_unit,
         from_column=from_column,
         to_column=to_column,
         rtt_column=rtt_column,

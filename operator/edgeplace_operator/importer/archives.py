@@ -14,7 +14,13 @@ from typing import IO
 from edgeplace_operator.importer.findings import MOST_BYTES, Unreadable, quoted, some_of
 
 _MOST_FILES = 1000
-_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}  # Of Excel, and of LibreOffice.
+_DOCUMENTS = {
+    "mimetype": "an OpenDocument file; save it as .xlsx or CSV",
+    "xl/workbook.bin": "an .xlsb workbook; save it as .xlsx or CSV",
+    "Index/Document.iwa": "a file of Numbers or Pages; export it as .xlsx or CSV",
+    "word/document.xml": "a Word document; paste its table into a spreadsheet",
+    "ppt/presentation.xml": "a PowerPoint file; paste its table into a spreadsheet",
+}
 # RuntimeError is zipfile's word for a password, or for a method that it lacks.
 _DAMAGE = (
     *(OSError, EOFError, ValueError, RuntimeError),
@@ -42,6 +48,30 @@ def unpack(data: bytes, member: str | None = None) -> dict[str, bytes]:
     return {chosen[0]: files[chosen[0]]}
 
 
+def is_archive(data: bytes) -> bool:
+    """Or a compressed file."""
+    packed = data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xfd7zXZ", b"BZh"))
+    return (packed or data[257:262] == b"ustar") and not is_workbook(data)
+
+
+def is_workbook(data: bytes) -> bool:
+    if not data.startswith(b"PK\x03\x04"):
+        return False
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except _DAMAGE:
+        return False
+
+
+def workbook_parts(data: bytes) -> dict[str, bytes]:
+    """Every part, so that whoever opens the workbook next finds it within the limits."""
+    try:
+        return dict(_within_limits(_zip_members(data)))
+    except _DAMAGE as error:
+        raise Unreadable(f"it cannot be unpacked: {quoted(str(error))}") from None
+
+
 def _decompressed(data: bytes) -> bytes:
     stream = io.BytesIO(data)
     if data.startswith(b"\x1f\x8b"):
@@ -54,27 +84,32 @@ def _decompressed(data: bytes) -> bytes:
 
 
 def _files(data: bytes) -> Iterator[tuple[str, bytes]]:
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(b"PK\x03\x04") and not is_workbook(data):
         members = _zip_members(data)
     elif data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
         members = _tar_members(data)
     else:
         yield "", data
         return
+    for name, content in _within_limits(members):
+        if name and not PurePosixPath(name).name.startswith("."):  # As macOS adds them.
+            yield name, content
+
+
+def _within_limits(members: Iterator[tuple[str, IO[bytes]]]) -> Iterator[tuple[str, bytes]]:
     room = MOST_BYTES
     for count, (name, stream) in enumerate(members, start=1):
         if count > _MOST_FILES:
             raise Unreadable(f"the archive holds more files than the limit of {_MOST_FILES:,}")
-        if name and not PurePosixPath(name).name.startswith("."):  # As macOS adds them.
-            content = _read(stream, room)
-            room -= len(content)
-            yield name, content
+        content = _read(stream, room)
+        room -= len(content)
+        yield name, content
 
 
 def _zip_members(data: bytes) -> Iterator[tuple[str, IO[bytes]]]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if _WORKBOOK_PARTS.intersection(archive.namelist()):
-            raise Unreadable("this is a workbook; save the sheet as CSV")
+        for part in _DOCUMENTS.keys() & archive.namelist():
+            raise Unreadable(f"this seems to be {_DOCUMENTS[part]}")
         for entry in archive.infolist():
             if entry.filename and not entry.is_dir():
                 yield entry.filename, archive.open(entry)

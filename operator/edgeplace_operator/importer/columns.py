@@ -1,7 +1,7 @@
 """Finds a table's header, and its columns by their usual names or by those that flags give."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from edgeplace_operator.importer.findings import Unreadable, quoted, some_of
@@ -13,7 +13,16 @@ _UNIT_WORDS = {
     "ms": "ms", "msec": "ms", "millis": "ms", "milliseconds": "ms",
     "s": "s", "sec": "s", "secs": "s", "seconds": "s",
     "us": "us", "usec": "us", "μs": "us", "micros": "us", "microseconds": "us",
+    "millisecond": "ms", "msecs": "ms", "usecs": "us", "ns": "ns", "nanoseconds": "ns",
 }  # fmt: skip
+_ALSO_WORDS = {"s", "us", "ns", "sec"}
+_AFTER_A_TIME = re.compile(
+    r"(?i:rtt|trips?|latency|latencies|pings?|delays?|times?|owd|jitter|mdev|avg|mean|median|p50"
+    r"|average|units?:?)[ _,]*(?:[(\[]|in[ _])?((?<![a-z])(?:s|us|ns|sec)|(?<=_)(?:S|US|NS|SEC)"
+    r"|(?<=[a-zT])(?:S|Us|Ns|Sec))(?![\w-])"
+)
+_IN_BRACKETS = re.compile(r"(?:^|\s)[(\[](?:in )?(s|us|ns|sec)[)\]]|(?:^|\s)(s|us|ns|sec)\s*$")
+_ONE_WAY = re.compile(r"\b((one|1) ?way|owd)\b")
 _FILLER_WORDS = {"in", "deg", "degrees", "dd", "decimal", "wgs84"}
 
 
@@ -86,14 +95,31 @@ def rows_below(table: Table, header: Row) -> Iterator[Row]:
 
 
 def unit_of(heading: str) -> str | None:
-    return next((_UNIT_WORDS[word] for word in _words(heading) if word in _UNIT_WORDS), None)
+    """`us` is also a country and `s` a plural, so they count only where a unit would stand."""
+    plain = (word for word in words(heading) if word not in _ALSO_WORDS)
+    if unit := next((_UNIT_WORDS[word] for word in plain if word in _UNIT_WORDS), None):
+        return unit
+    found = _AFTER_A_TIME.search(heading) or _IN_BRACKETS.search(heading)
+    return _UNIT_WORDS[found[found.lastindex or 0].lower()] if found else None
+
+
+def common_unit(texts: Iterable[str]) -> str | None:
+    """The one unit that titles or headings state. In them, `every 5 seconds` states none."""
+    amounts = re.compile(r"(?i)(\b\d+|\bevery|\bper) ?[a-zμµ]+")
+    units = {unit_of(amounts.sub("", text[:1000])) for text in texts} - {None}
+    return units.pop() if len(units) == 1 else None
+
+
+def says_one_way(text: str) -> bool:
+    spaced = " ".join(words(text))
+    return bool(_ONE_WAY.search(spaced)) and not re.search(r"\b(rtts?|round ?trips?|not)\b", spaced)
 
 
 def _key(heading: str) -> str:
-    words = [word for word in _words(heading) if word not in _FILLER_WORDS]
-    key = "".join([word for word in words if word not in _UNIT_WORDS] or words)
+    kept = [word for word in words(heading) if word not in _FILLER_WORDS]
+    key = "".join([word for word in kept if word not in _UNIT_WORDS] or kept)
     return key.removesuffix("ms") or key  # As in RTTMS, where no capital shows the unit's start.
 
 
-def _words(heading: str) -> list[str]:
+def words(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold())

@@ -5,7 +5,6 @@ import re
 from edgeplace_operator.files.text import InputError, decode
 from edgeplace_operator.importer.findings import Unreadable, quoted
 
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _DECLARED = re.compile(rb"<\?xml[^>]{0,100}encoding=[\"']([-\w]{1,40})[\"']")
 # What spreadsheets save, the likeliest first: Windows, classic Mac OS and DOS.
 _LATIN_CODE_PAGES = ("cp1252", "cp1250", "cp1254", "mac_roman", "cp850")
@@ -16,8 +15,6 @@ _SAMPLE_LINES = 2000
 
 def decode_table(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """A code page cannot be told for sure, so a guess is noted with a word that shows it."""
-    if data.startswith(_OLD_WORKBOOK):
-        raise Unreadable("this is a workbook; save the sheet as CSV")
     if encoding:
         return _decode_as(data, encoding)
     try:

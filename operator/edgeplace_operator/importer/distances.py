@@ -33,18 +33,38 @@ def links_by_distance(spans: list[Span], notes: list[str]) -> list[Link]:
             + some_of([place.label for place in lost])
         )
     geo = Geo()
-    notes.append(f"edges without a delay got {geo.base_ms:g} ms + {geo.ms_per_km:g} ms for each km")
+    notes.append(
+        f"edges without a delay got {geo.ms_per_km:g} ms for each km, "
+        f"and a share of the {geo.base_ms:g} ms that a whole path adds"
+    )
     joined = {frozenset(span.ends) for span in direct}
-    bypasses = [span for span in _bypasses(blind) if frozenset(span.ends) not in joined]
+    spans = direct + [span for span in _bypasses(blind) if frozenset(span.ends) not in joined]
+    lengths = [_km(span) for span in spans]
+    share = geo.base_ms / _most_hops(spans, lengths)
     return [
-        Link(span.ends, _estimate(geo, span), span.bandwidth_mbps) for span in direct + bypasses
+        Link(span.ends, share + geo.ms_per_km * km, span.bandwidth_mbps)
+        for span, km in zip(spans, lengths, strict=True)
     ]
 
 
-def _estimate(geo: Geo, span: Span) -> float:
+def _km(span: Span) -> float:
     start, end = (place.location for place in span.ends)
     assert start and end
-    return float(geo.estimate(great_circle_km(start, end)))
+    return float(great_circle_km(start, end))
+
+
+def _most_hops(spans: list[Span], lengths: list[float]) -> int:
+    """Of a shortest path, as found by going to the farthest node and from there again."""
+    graph = nx.Graph()
+    graph.add_weighted_edges_from((*s.ends, km) for s, km in zip(spans, lengths, strict=True))
+    most, seen = 1, set[Place]()
+    for start in graph:
+        if start not in seen:
+            paths = nx.single_source_dijkstra_path(graph, start)
+            seen.update(paths)
+            paths = nx.single_source_dijkstra_path(graph, max(paths.values(), key=len)[-1])
+            most = max(most, max(map(len, paths.values())) - 1)
+    return most
 
 
 def _bypasses(blind: list[Span]) -> list[Span]:

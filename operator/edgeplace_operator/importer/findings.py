@@ -18,7 +18,11 @@ class Unreadable(Exception):
     """A fault of the file being read. Whoever opened the file adds its name."""
 
     def __init__(self, message: str, line: int | None = None) -> None:
-        super().__init__(message if line is None else f"line {line}: {message}")
+        super().__init__(f"line {line}: {message}" if line else message)
+
+
+class NoLatencies(Unreadable):
+    """The table is about something else, as opposed to having a mistake in it."""
 
 
 class Reading(NamedTuple):

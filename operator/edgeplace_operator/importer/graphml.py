@@ -6,7 +6,7 @@ misspelt edge refers to.
 
 import math
 
-from edgeplace_operator.importer.columns import Column, names, unit_of
+from edgeplace_operator.importer.columns import Column, names, says_one_way, unit_of
 from edgeplace_operator.importer.distances import Span, links_by_distance
 from edgeplace_operator.importer.findings import Findings, Link, Unreadable, quoted
 from edgeplace_operator.importer.long_table import RTT_NAMES
@@ -15,8 +15,9 @@ from edgeplace_operator.importer.numbers import Numbers
 from edgeplace_operator.importer.options import Options
 from edgeplace_operator.importer.site_list import LATITUDE, LONGITUDE, read_location
 from edgeplace_operator.importer.table import Row
-from edgeplace_operator.importer.xml_tree import Element, parse_xml
+from edgeplace_operator.importer.xml_tree import Element
 
+_QUICKEST_USUAL_LINK_MS = 0.05
 _MEGABITS = Column("", names("bandwidth capacity speed", "mbps"))
 _BITS = Column("", ["linkspeedraw"])  # As the Topology Zoo calls it.
 
@@ -43,8 +44,7 @@ class _Attributes:
         return column.require(self.header) if column.chosen else column.find(self.header)
 
 
-def read_graphml(text: str, options: Options, findings: Findings) -> None:
-    document = parse_xml(text)
+def read_graphml(document: Element, options: Options, findings: Findings) -> None:
     if document.children[0].tag != "graphml":
         raise Unreadable("this is XML, but not GraphML", document.children[0].line)
     for hyperedge in document.all("hyperedge"):
@@ -93,8 +93,8 @@ def _read_edges(
     edges = list(document.all("edge"))
     heading = attributes.header.cell(rtt_at)
     cells = (attributes.value(edge, at) for edge in edges for at in (rtt_at, bandwidth_at))
-    numbers = Numbers(cells, options, unit=unit_of(heading))
-    if heading and not (options.rtt_column or options.one_way):
+    numbers = Numbers(cells, options, unit=unit_of(heading), one_way=says_one_way(heading))
+    if heading and not (options.rtt_column or options.one_way or says_one_way(heading)):
         findings.notes.append(
             f"round trips are from the attribute {quoted(heading)}; see --one-way"
         )
@@ -107,6 +107,7 @@ def _read_edges(
             spans.append(Span(ends, bandwidth))
         elif rtt_ms != math.inf:
             findings.links.append(Link(ends, rtt_ms, bandwidth))
+    numbers.review(findings.notes, _QUICKEST_USUAL_LINK_MS)
     if spans:
         findings.links += links_by_distance(spans, findings.notes)
     if any(graph.attributes.get("edgedefault") == "directed" for graph in document.all("graph")):

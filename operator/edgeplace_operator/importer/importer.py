@@ -1,19 +1,23 @@
 """Tells what kind of file it is given, and has it read."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from statistics import median
 from typing import NamedTuple
 
+from edgeplace_operator.files.formats import recognise
 from edgeplace_operator.files.text import InputError, read_bytes, source_name
-from edgeplace_operator.importer.archives import unpack
+from edgeplace_operator.importer.archives import is_archive, is_workbook, unpack
 from edgeplace_operator.importer.columns import find_header
 from edgeplace_operator.importer.decoding import decode_table
 from edgeplace_operator.importer.findings import (
     MOST_BYTES,
     Findings,
     Link,
+    NoLatencies,
     Unreadable,
     quoted,
     some_of,
@@ -21,8 +25,10 @@ from edgeplace_operator.importer.findings import (
 from edgeplace_operator.importer.long_table import find_long_header, read_long_table
 from edgeplace_operator.importer.manifests import write_manifests
 from edgeplace_operator.importer.margins import without_margins
+from edgeplace_operator.importer.markdown import markdown_tables
 from edgeplace_operator.importer.matrix import read_matrix
 from edgeplace_operator.importer.options import Options
+from edgeplace_operator.importer.pings import read_pings
 from edgeplace_operator.importer.site_list import (
     LATITUDE,
     LONGITUDE,
@@ -30,6 +36,9 @@ from edgeplace_operator.importer.site_list import (
     read_site_list,
 )
 from edgeplace_operator.importer.table import Table, split_table
+from edgeplace_operator.importer.xml_tree import parse_xml
+
+_GML = re.compile(r"^[ \t]*graph\s*\[\s*\w+\s+[^=\s]", re.MULTILINE)
 
 
 class Imported(NamedTuple):
@@ -45,7 +54,11 @@ def import_file(path: str, sites: str | None, options: Options) -> Imported:
         with _reading(sites, findings, notes):
             _read_sites(read_bytes(sites, MOST_BYTES), options, findings)
     with _reading(path, findings, notes):
-        files = unpack(read_bytes(path, MOST_BYTES), options.member)
+        data = read_bytes(path, MOST_BYTES)
+        if is_archive(data):
+            files, options = unpack(data, options.member), replace(options, member=None)
+        else:
+            files = unpack(data)  # Then --member names a sheet or a table.
         if _read_all(files, options, findings):
             _review_readings(findings)
             if options.as_links:
@@ -72,7 +85,9 @@ def _read_sites(data: bytes, options: Options, findings: Findings) -> None:
     content, *others = unpack(data).values()
     if others:
         raise Unreadable("a site list is one file, but this archive holds several")
-    table = _table(decode_table(content, options.encoding, findings.notes), findings)
+    tables = _sheets(content) or _text_tables(_text(content, options, findings))
+    trimmed = [without_margins(table, findings.notes) for table in tables.values()]
+    table = next((each for each in trimmed if find_site_header(each, options)), trimmed[0])
     header = find_site_header(table, options)
     if header is None:
         raise Unreadable(
@@ -91,8 +106,7 @@ def _read_all(files: dict[str, bytes], options: Options, findings: Findings) -> 
         findings.notes.append(f"its {len(files)} files are read together; see --member")
     for name, data in files.items():
         try:
-            text = decode_table(data, options.encoding, findings.notes)
-            measured = _read_any(text, options, findings)
+            measured = _read_any(data, options, findings)
             if several and not measured:
                 raise Unreadable("only tables of round trips can be read together")
         except Unreadable as error:
@@ -102,17 +116,84 @@ def _read_all(files: dict[str, bytes], options: Options, findings: Findings) -> 
     return measured
 
 
-def _read_any(text: str, options: Options, findings: Findings) -> bool:
-    """Whether it was a table of round trips."""
-    start = text.lstrip()[:20]
-    if start.startswith(("<?xml", "<!", "<graphml")):
-        from edgeplace_operator.importer.graphml import read_graphml  # Brings numpy along.
+def _read_any(data: bytes, options: Options, findings: Findings) -> bool:
+    """Whether it held round trips."""
+    if sheets := _sheets(data):
+        return _read_tables(sheets, "sheet", options, findings)
+    text = _text(data, options, findings)
+    if read_pings(text, options, findings):
+        return True
+    _refuse_other_format(text[:4096].encode())
+    is_xml = text.lstrip()[:20].startswith(("<?xml", "<!D", "<graphml"))
+    is_xml |= text.lstrip()[:4] == "<!--" and "<graphml" in text
+    if is_xml or _GML.search(text[:4096]):
+        from edgeplace_operator.importer.gml import parse_gml  # These bring numpy along.
+        from edgeplace_operator.importer.graphml import read_graphml
 
-        read_graphml(text, options, findings)
+        read_graphml(parse_xml(text) if is_xml else parse_gml(text), options, findings)
         return False
-    if start.startswith(("{", "[{", "[[", "apiVersion:")):
-        raise Unreadable("this is JSON or YAML, not a table or GraphML", 1)
-    table = _table(text, findings)
+    return _read_tables(_text_tables(text), "table", options, findings)
+
+
+def _sheets(data: bytes) -> dict[str, Table]:
+    if not is_workbook(data):
+        return {}
+    from edgeplace_operator.importer.workbook import read_sheets  # openpyxl is slow to load.
+
+    return read_sheets(data)
+
+
+def _text(data: bytes, options: Options, findings: Findings) -> str:
+    _refuse_other_format(data[:16].lstrip(b"{[-"))  # What shows in its first bytes is no text.
+    return decode_table(data, options.encoding, findings.notes)
+
+
+def _refuse_other_format(data: bytes) -> None:
+    if (found := recognise(data)) and found.advice:
+        raise Unreadable(f"this seems to be {found.name}; {found.advice}")
+
+
+def _text_tables(text: str) -> dict[str, Table]:
+    return markdown_tables(text) or {"1": split_table(text)}
+
+
+def _read_tables(tables: dict[str, Table], noun: str, options: Options, findings: Findings) -> bool:
+    """Site lists go first. Tables of the same pairs may be latency and jitter, so they never mix."""
+    if options.member is not None and options.member not in tables:
+        raise Unreadable(f"there is no {noun} {quoted(options.member)} among {some_of(tables)}")
+    tables = {name: without_margins(table, findings.notes) for name, table in tables.items()}
+    if len(tables) == 1:
+        return _read_table(*tables.values(), options, findings)
+    lists = [name for name, table in tables.items() if _is_site_list(table, options)]
+    chosen = [name for name in tables if name not in lists and options.member in (None, name)]
+    if options.member in lists:
+        lists = [options.member]
+    measured = False
+    for name in [*lists[: not findings.listed], *chosen]:
+        before = {pair: len(readings) for pair, readings in findings.readings.items()}
+        try:
+            measured |= _read_table(tables[name], options, findings)
+        except Unreadable as error:
+            if options.member or not isinstance(error, NoLatencies):
+                fix = "" if options.member else f"; or choose one of {some_of(tables)} with --sheet"
+                raise Unreadable(f"{noun} {quoted(name)}: {error}{fix}") from None
+            findings.notes.append(f"left out, as it holds no round trips: {noun} {quoted(name)}")
+            continue
+        findings.notes.append(f"read: {noun} {quoted(name)}")
+        if name in lists:
+            findings.listed = len(findings.places.all)
+        if any(len(findings.readings[pair]) > count for pair, count in before.items()):
+            raise Unreadable(
+                f"several {noun}s give the same pairs; choose one of {some_of(chosen)} with --sheet"
+            )
+    return measured or not lists
+
+
+def _is_site_list(table: Table, options: Options) -> bool:
+    return bool(find_header(table, LATITUDE, LONGITUDE)) and not find_long_header(table, options)
+
+
+def _read_table(table: Table, options: Options, findings: Findings) -> bool:
     if header := find_long_header(table, options):
         read_long_table(table, header, options, findings)
     elif header := find_header(table, LATITUDE, LONGITUDE):
@@ -121,10 +202,6 @@ def _read_any(text: str, options: Options, findings: Findings) -> bool:
     else:
         read_matrix(table, options, findings)
     return True
-
-
-def _table(text: str, findings: Findings) -> Table:
-    return without_margins(split_table(text), findings.notes)
 
 
 def _review_readings(findings: Findings) -> None:
@@ -140,6 +217,12 @@ def _review_readings(findings: Findings) -> None:
             f"0 ms between different sites: {some_of(zeros)}; "
             "if that means 'not measured', pass --unknown 0"
         )
+    if silent := [
+        f"{source.label} to {target.label}"
+        for (source, target), readings in findings.readings.items()
+        if all(reading.rtt_ms == math.inf for reading in readings)
+    ]:
+        findings.notes.append(f"unreachable, as nothing answered: {some_of(silent)}")
     if repeated := sum(len(readings) > 1 for readings in findings.readings.values()):
         findings.notes.append(f"pairs that come more than once get their median: {repeated:,}")
 

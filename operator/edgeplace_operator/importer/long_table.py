@@ -7,12 +7,15 @@ from itertools import dropwhile
 from edgeplace_operator.importer.columns import (
     TITLE_ROWS,
     Column,
+    common_unit,
     find_header,
     names,
     rows_below,
+    says_one_way,
     unit_of,
 )
 from edgeplace_operator.importer.findings import Findings, Reading, Unreadable, quoted
+from edgeplace_operator.importer.loss import LOSS, Losses
 from edgeplace_operator.importer.numbers import Numbers, is_value
 from edgeplace_operator.importer.options import Options
 from edgeplace_operator.importer.references import References
@@ -32,10 +35,16 @@ RTT_NAMES = [
     *names(_AVERAGES, _TIMES + " -"),
     *names(_TIMES, _AVERAGES),
     "pingtime",
+    *names("- avg mean median", "oneway 1way", "- latency delay time", "- avg mean median"),
+    *names("latency delay", "oneway"),
+    "owd",
     "ms",
+    "seconds",
 ]
-_JITTER = Column("", ["jitter", "mdev"])
-_LOSS = Column("", names("- packet", "loss", "ratio - percent pct"))
+_JITTER = Column("", [*names("- rtt", "jitter mdev stddev stdev"), "avgjitter", "jitteravg"])
+_UNIT = Column("", ["unit", "units"])
+_EXTREMES = [Column("", names("- rtt", end, "- rtt")) for end in ("min", "max")]
+_ONLY_END = Column("--to-column", [*_TO, *names(_KINDS, "- name"), "name", "address", "ip"])
 
 
 def find_long_header(table: Table, options: Options) -> Row | None:
@@ -43,6 +52,12 @@ def find_long_header(table: Table, options: Options) -> Row | None:
     columns = _columns(options)
     if header := find_header(table, *columns):
         return header
+    only_end = _ONLY_END._replace(chosen=options.to_column)
+    if not options.from_column and (header := find_header(table, only_end, columns[2])):
+        if options.from_site:
+            return header
+        if len(header.cells) == 2:
+            raise Unreadable("no column says who measured; pass --from-site SITE", header.line)
     if any(column.chosen for column in columns):
         return _header_for_flags(table, columns)
     if header := find_header(table, Column("", _FROM), Column("", _TO)):
@@ -61,49 +76,41 @@ def read_long_table(table: Table, header: Row, options: Options, findings: Findi
             to_column=options.to_column or "2",
             rtt_column=options.rtt_column or "3",
         )
-    from_at, to_at, rtt_at = (column.require(header) for column in _columns(options))
-    jitter_at, loss_at = _JITTER.find(header), _LOSS.find(header)
+    source, target, rtt_column = _columns(options)
+    from_at = source.find(header) if options.from_site else source.require(header)
+    if from_at is None:
+        target = _ONLY_END._replace(chosen=options.to_column)
+    to_at, rtt_at, jitter_at = (
+        target.require(header),
+        rtt_column.require(header),
+        _JITTER.find(header),
+    )
     rows = list(rows_below(table, header))
-    cells = [row.cell(at) for row in rows for at in (rtt_at, jitter_at, loss_at)]
-    unit, jitter_unit = (unit_of(_heading(table, header, at)) for at in (rtt_at, jitter_at))
-    numbers = Numbers(cells, options, table.delimiter, unit)
-    jitters = Numbers(cells, options, table.delimiter, jitter_unit or unit)
+    numeric = [rtt_at, jitter_at, *(column.find(header) for column in (LOSS, *_EXTREMES))]
+    cells = {row.cell(at) for at in numeric if at is not None for row in rows}
+    heading, titles = table.heading(header, rtt_at), table.text_above(header.line)
+    unit = unit_of(heading) or common_unit(titles)
+    one_way = says_one_way(heading) or says_one_way(" ".join([heading, *titles]))
+    numbers = Numbers(cells, options, table.delimiter, unit, one_way)
+    jitter_unit = unit_of(table.heading(header, jitter_at)) or unit
+    jitters = Numbers(cells, options, table.delimiter, jitter_unit, one_way)
+    losses, unit_at = Losses(table, header, rows, numbers, options), _UNIT.find(header)
     if len(header.cells) > 3 and not options.rtt_column:
         findings.notes.append(f"round trips are from the column {quoted(header.cells[rtt_at])}")
     sites = References(findings)
-    loss_heading = _heading(table, header, loss_at).casefold()
     for row in rows:
-        ends = sites.resolve(row.cell(from_at), row.line), sites.resolve(row.cell(to_at), row.line)
-        rtt = numbers.rtt_ms(row.cell(rtt_at), row.line)
-        loss = _loss_ratio(numbers, row, loss_heading, loss_at)
+        start = options.from_site if from_at is None else row.cell(from_at)
+        ends = sites.resolve(start or "", row.line), sites.resolve(row.cell(to_at), row.line)
+        cell = row.cell(rtt_at)
+        with_unit = f"{cell} {row.cell(unit_at)}" if unit_at and cell[-1:].isdigit() else cell
+        rtt, loss = numbers.rtt_ms(with_unit, row.line), losses.ratio(row)
         if loss == 1 or rtt == math.inf:
             findings.add_reading(*ends, Reading(math.inf))
         elif rtt is not None:
             jitter = jitters.rtt_ms(row.cell(jitter_at), row.line)
             findings.add_reading(*ends, Reading(rtt, None if jitter == math.inf else jitter, loss))
+    numbers.review(findings.notes)
     sites.note_unlisted()
-
-
-def _heading(table: Table, header: Row, column: int | None) -> str:
-    return f"{header.cell(column)} {table.units.cell(column)}"
-
-
-def _loss_ratio(numbers: Numbers, row: Row, heading: str, column: int | None) -> float | None:
-    found = numbers.number(row.cell(column), row.line)
-    if found is None:
-        return None
-    value, unit = found
-    if unit == "%" or any(word in heading for word in ("%", "percent", "pct")):
-        value /= 100
-    elif value != 0 and "ratio" not in heading:
-        raise Unreadable(
-            f"a loss of {quoted(row.cell(column))} may be a percentage or a ratio; "
-            "call the column 'loss %' or 'loss ratio'",
-            row.line,
-        )
-    if not 0 <= value <= 1:
-        raise Unreadable(f"{quoted(row.cell(column))} is not a share of packets", row.line)
-    return value
 
 
 def _columns(options: Options) -> tuple[Column, Column, Column]:

@@ -8,7 +8,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from statistics import median
+from statistics import fmean, median
 
 from edgeplace_operator.api.kinds import API_VERSION
 from edgeplace_operator.api.model import MAX_LATENCY_MS
@@ -91,18 +91,17 @@ def _joined(links: list[Link], directed: bool) -> Iterator[Link]:
 
 
 def _target(name: str, readings: list[Reading]) -> str:
-    """Several readings of one pair give their median."""
+    """Several readings of one pair give their median. One without an answer counts as loss."""
     answered = [reading for reading in readings if reading.rtt_ms != math.inf]
     if not answered:
-        answered = [Reading(MAX_LATENCY_MS, None, 1)]
-    rtt, jitter, loss = (
-        answered[0]
-        if len(answered) == 1
-        else (
-            median(_known(column)) if _known(column) else None
-            for column in zip(*answered, strict=True)
-        )
-    )
+        rtt, jitter, loss = Reading(MAX_LATENCY_MS, None, 1)
+    elif len(readings) == 1:
+        rtt, jitter, loss = readings[0]
+    else:
+        rtts, jitters, losses = map(_known, zip(*answered, strict=True))
+        rtt, jitter = median(rtts), median(jitters) if jitters else None
+        shares = (1 if each.rtt_ms == math.inf else each.loss_ratio or 0 for each in readings)
+        loss = fmean(shares) if losses or len(answered) < len(readings) else None
     if loss is not None and loss < 1:
         loss = min(loss, 0.9999)  # Rounded up to 1, it would say unreachable.
     return f'    - {{to: "{name}"{_fields(rttMs=rtt, jitterMs=jitter, lossRatio=loss)}}}'

@@ -1,21 +1,32 @@
-"""A square table of round trips, with names above it, beside it, both or neither."""
+"""A table of round trips, with names above it, beside it, both or neither."""
 
+import re
 from functools import cache
 from typing import NamedTuple
 
-from edgeplace_operator.importer.columns import TITLE_ROWS, unit_of
-from edgeplace_operator.importer.findings import Findings, Reading, Unreadable, quoted, some_of
+from edgeplace_operator.importer.columns import TITLE_ROWS, common_unit, says_one_way, unit_of
+from edgeplace_operator.importer.findings import (
+    Findings,
+    NoLatencies,
+    Reading,
+    Unreadable,
+    quoted,
+    some_of,
+)
 from edgeplace_operator.importer.margins import is_summary
 from edgeplace_operator.importer.naming import Place, fold
 from edgeplace_operator.importer.numbers import Numbers, is_number, is_unknown, is_value
 from edgeplace_operator.importer.options import Options
+from edgeplace_operator.importer.rectangle import find_rectangle
 from edgeplace_operator.importer.references import References
+from edgeplace_operator.importer.regions import region_or_name
 from edgeplace_operator.importer.table import Row, Table
 
 _OTHER_LAYOUTS = (
     "For a long table, name its columns with --from-column, --to-column and --rtt-column; "
     "a site list needs the columns latitude and longitude"
 )
+_UNIT_AFTER_NAME = re.compile(r"(?<=\w)(?:\s?[(\[](ms|s|sec|us|[µμ]s)[)\]]|[ _](ms))$")
 
 
 class _Grid(NamedTuple):
@@ -28,16 +39,16 @@ class _Grid(NamedTuple):
 
 
 def read_matrix(table: Table, options: Options, findings: Findings) -> None:
-    rows = table.rows
-    grid = None if options.headers is False else _named_on_both_sides(rows, options)
-    grid = grid or _named_on_one_side_at_most(_without_titles(rows), options)
-    grid = _without_remarks(grid, findings)
+    grid = _find_grid(table.rows, options, findings)
     cells = (cell for row in grid.rows for cell in row.cells)
-    unit = unit_of(" ".join([grid.corner, *table.units.cells]))
-    numbers = Numbers(cells, options, table.delimiter, unit)
+    titles = table.text_above((grid.above or grid.rows[0]).line)
+    unit = unit_of(grid.corner) or _unit_of_columns(table, grid) or common_unit(titles)
+    one_way = says_one_way(" ".join([grid.corner, *titles]))
+    numbers = Numbers(cells, options, table.delimiter, unit, one_way)
     values = [[numbers.rtt_ms(cell, row.line) for cell in row.cells] for row in grid.rows]
     if grid.above is None or grid.beside is None:
         _check_diagonal(grid.rows, values)
+    numbers.review(findings.notes)
     sources, targets = _places(grid, findings)
     reading = cache(Reading)  # Equal cells share one, which halves the memory of a large matrix.
     for source, row in zip(sources, values, strict=True):
@@ -46,18 +57,51 @@ def read_matrix(table: Table, options: Options, findings: Findings) -> None:
                 findings.add_reading(source, target, reading(rtt))
 
 
-def _named_on_both_sides(rows: list[Row], options: Options) -> _Grid | None:
+def _find_grid(rows: list[Row], options: Options, findings: Findings) -> _Grid:
+    if options.headers is not False:
+        # The names may stand in the second column, after a continent or a city.
+        if grid := _named_on_both_sides(rows, options, 0) or _named_on_both_sides(rows, options, 1):
+            return _without_remarks(grid, findings)
+        if rectangle := find_rectangle(rows, findings.notes):
+            _check_widths(rectangle.rows, len(rectangle.above.cells))
+            return _Grid(*rectangle)
+    if not any(is_value(cell) and not is_unknown(cell) for row in rows for cell in row.cells):
+        raise NoLatencies("this seems to be text or a list of names: no cell is a number")
+    return _named_on_one_side_at_most(_without_titles(rows), options)
+
+
+def _unit_of_columns(table: Table, grid: _Grid) -> str | None:
+    suffixes = map(_UNIT_AFTER_NAME.search, grid.above.cells if grid.above else ())
+    stated = [*(found[1] or found[2] for found in suffixes if found), *table.units.cells]
+    units = {unit for text in stated if (unit := unit_of(text))}
+    if len(units) > 1:
+        raise Unreadable(f"the columns are in {some_of(sorted(units))}; use one unit for all")
+    return units.pop() if units else None
+
+
+def _without_unit(heading: str) -> str:
+    return _UNIT_AFTER_NAME.sub("", heading)
+
+
+def _key(heading: str) -> str:
+    """The same for the heading of a site's row and of its column."""
+    return fold(region_or_name(_without_unit(heading)))
+
+
+def _named_on_both_sides(rows: list[Row], options: Options, skipped: int) -> _Grid | None:
     """Finds the row whose cells come again at the start of the rows below it."""
     for position, header in enumerate(rows[:TITLE_ROWS]):
         body = [row for row in rows[position + 1 :] if not row.is_comment]
-        margin = min((_indent(row) for row in body), default=0)
+        margin = min((_indent(row) for row in body), default=0) + skipped
         beside = [row.cell(margin) for row in body]
-        starts = {fold(name) for name in beside}
+        if skipped and any(map(is_value, beside)):
+            continue
+        starts = set(map(_key, set(beside)))
         # Some programs write no cell above the rows' names.
-        cornerless = not is_value(header.cell(margin)) and fold(header.cell(margin)) in starts
+        cornerless = not is_value(header.cell(margin)) and _key(header.cell(margin)) in starts
         corner = "" if cornerless else header.cell(margin)
         above = header.cells[margin + (not cornerless) :]
-        shared = len(starts.intersection(map(fold, above)) - {""})
+        shared = len(starts.intersection(map(_key, above)) - {""})
         if shared < 2 or 2 * shared <= min(len(above), len(starts)):
             continue
         body = [row.without(margin + 1) for row in body]
@@ -73,8 +117,8 @@ def _without_remarks(grid: _Grid, findings: Findings) -> _Grid:
     """Drops the last columns if they are no sites, but averages or words."""
     if grid.above is None or grid.beside is None:
         return grid
-    names, starts = list(grid.above.cells), set(map(fold, grid.beside))
-    while fold(names[-1]) not in starts:
+    names, starts = list(grid.above.cells), set(map(_key, grid.beside))
+    while _key(names[-1]) not in starts:
         cells = [row.cell(len(names) - 1) for row in grid.rows]
         if not is_summary(names[-1]) and any(is_value(c) and not is_unknown(c) for c in cells):
             break
@@ -106,9 +150,9 @@ def _named_on_one_side_at_most(rows: list[Row], options: Options) -> _Grid:
         grid = _Grid(rows)
     elif rest and not any(is_value(row.cells[0]) for row in rows):
         if any(not is_value(cell) for cell in first.cells[1:]):
-            raise Unreadable(
-                f"the columns {some_of(first.cells)} are not the sites that start the rows, "
-                f"so this is no matrix. {_OTHER_LAYOUTS}",
+            raise NoLatencies(
+                f"this seems to be a table of {some_of(first.cells)}, "
+                f"and not of round trips between sites. {_OTHER_LAYOUTS}",
                 first.line,
             )
         beside = [row.cells[0] for row in rows]
@@ -120,9 +164,15 @@ def _named_on_one_side_at_most(rows: list[Row], options: Options) -> _Grid:
     width = len(grid.above.cells) if grid.above else max(len(row.cells) for row in grid.rows)
     # A last column that is wholly unknown leaves no trace, as in the lower half of a matrix.
     if len(grid.rows) not in (width, width + (not grid.above)) or len(grid.rows) < 2:
-        raise Unreadable(
-            f"a matrix is square, but from here on are {len(grid.rows)} rows of {width} values. "
-            + _OTHER_LAYOUTS,
+        if not all(is_value(cell) for row in grid.rows[:TITLE_ROWS] for cell in row.cells):
+            raise NoLatencies(
+                f"this seems to be text, or a table of something else than round trips: it starts "
+                f"with {quoted(' '.join(first.cells))}. {_OTHER_LAYOUTS}",
+                first.line,
+            )
+        raise NoLatencies(
+            f"these are {len(grid.rows)} rows of {width} values; unless a table is square, it "
+            f"needs the names of sites above and beside it. {_OTHER_LAYOUTS}",
             first.line,
         )
     _check_widths(grid.rows, len(grid.rows))
@@ -182,9 +232,16 @@ def _places(grid: _Grid, findings: Findings) -> tuple[list[Place], list[Place]]:
             sites, [(name, row.line) for name, row in zip(grid.beside, grid.rows, strict=True)]
         )
     if grid.above:
-        above = _distinct(sites, [(name, grid.above.line) for name in grid.above.cells])
+        above = _distinct(
+            sites, [(_without_unit(name), grid.above.line) for name in grid.above.cells]
+        )
     sites.note_unlisted()
-    if above and beside and (lone := [place.label for place in beside if place not in above]):
+    if (
+        above
+        and beside
+        and set(above) & set(beside)
+        and (lone := [place.label for place in beside if place not in above])
+    ):
         findings.notes.append(f"sites with a row but no column: {some_of(lone)}")
     either = above or beside or _by_position(len(grid.rows), findings)
     return beside or either, either

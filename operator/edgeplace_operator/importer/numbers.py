@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from statistics import median
 
 from edgeplace_operator.api.model import MAX_LATENCY_MS
 from edgeplace_operator.importer.findings import Unreadable, quoted
@@ -13,13 +14,22 @@ _LARGEST_AMOUNT = 1e11
 _UNKNOWN = {
     "", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "?", "*", ".", "x", "\\n", "n/a", "#n/a",
     "#div/0!", "na", "n.a.", "<na>", "nan", "null", "nil", "none", "unknown",
-    "missing", "timeout",
+    "missing", "tbd", "no data",
 }  # fmt: skip
-_UNREACHABLE = {"inf", "+inf", "infinity", "∞", "unreachable"}
-_MILLISECONDS_PER = {"ms": 1.0, "msec": 1.0, "s": 1e3, "sec": 1e3, "us": 1e-3, "μs": 1e-3}
+_UNREACHABLE = {
+    "inf", "+inf", "infinity", "∞", "unreachable", "timeout", "time out", "time-out", "timed out",
+    "timedout", "request timeout", "request timed out", "request timed out.", "t/o", "lost",
+    "no reply", "no response", "no answer",
+}  # fmt: skip
+_MILLISECONDS_PER = {
+    "ms": 1.0, "msec": 1.0, "millisecond": 1.0, "s": 1e3, "sec": 1e3, "second": 1e3,
+    "us": 1e-3, "μs": 1e-3, "usec": 1e-3, "microsecond": 1e-3, "ns": 1e-6,
+}  # fmt: skip
+_SLOWEST_USUAL_MS = 2000
 _NUMBER = re.compile(
-    r"'?(?P<sign>[-+\N{MINUS SIGN}]?)(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '\u2019](?=[0-9]{3}))*)"
-    r"(?P<exponent>e[-+]?[0-9]{1,3})? ?(?P<unit>ms|msec|s|sec|us|μs|%)?"
+    r"'?(?:[~≈<] ?)?(?P<sign>[-+\N{MINUS SIGN}]?)(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '\u2019](?=[0-9]{3}))*)"
+    r"(?P<exponent>e[-+]?[0-9]{1,3})?(?: ?± ?[0-9.,]+)? ?"
+    r"(?:(?P<unit>[mμun]?s|[mu]?sec|(?:milli|micro)?second|%)(?:(?<=[cd])s)?)?"
 )
 _PLAIN = re.compile(r"[0-9]+(\.[0-9]+)?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?P<mark>[., '\u2019])[0-9]{3}(?:(?P=mark)[0-9]{3})*")
@@ -44,10 +54,18 @@ class Numbers:
     """Reads the latencies of one file. All of them together settle what `1,234` means."""
 
     def __init__(
-        self, cells: Iterable[str], options: Options, delimiter: str = "", unit: str | None = None
+        self,
+        cells: Iterable[str],
+        options: Options,
+        delimiter: str = "",
+        unit: str | None = None,
+        one_way: bool = False,
     ) -> None:
+        self._unit_is_stated = bool(options.unit or unit)
+        self._doubled_unasked = one_way and not options.one_way
+        self._bare: list[float] = []
         self._unit = options.unit or unit or "ms"
-        self._trips = 2 if options.one_way else 1
+        self._trips = 2 if options.one_way or one_way else 1
         self._unknown = _UNKNOWN | {fold(text) for text in options.unknown}
         self._unknown_values = {
             float(text) for text in options.unknown if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", text)
@@ -64,8 +82,24 @@ class Numbers:
             self._rtts[cell] = self._read_rtt(cell, line)
         return self._rtts[cell]
 
+    def review(self, notes: list[str], quickest_usual_ms: float = 1) -> None:
+        """Call it once all are read. Refuses times without a unit that are hardly milliseconds."""
+        if self._doubled_unasked:
+            notes.append("the times are said to be one-way, so they are doubled")
+        if self._unit_is_stated and self._unit != "ms":
+            notes.append(f"times without a unit of their own are read as {self._unit}")
+        if self._unit_is_stated or not self._bare:
+            return
+        usual = median(self._bare)
+        if not quickest_usual_ms <= usual <= _SLOWEST_USUAL_MS:
+            name, flag = ("seconds", "s") if usual < 1 else ("microseconds", "us")
+            raise Unreadable(
+                f"the times state no unit, and at around {usual:g} they look like {name}; "
+                f"pass --unit {flag}, or --unit ms if they are milliseconds"
+            )
+
     def _read_rtt(self, cell: str, line: int | None) -> float | None:
-        if fold(cell) in _UNREACHABLE:
+        if fold(cell) in _UNREACHABLE and fold(cell) not in self._unknown:
             return math.inf
         found = self.number(cell, line)
         if found is None:
@@ -73,6 +107,8 @@ class Numbers:
         value, unit = found
         if unit == "%":
             raise Unreadable(f"{quoted(cell)} is not a time", line)
+        if value and not unit:
+            self._bare.append(value)
         rtt_ms = value * _MILLISECONDS_PER[unit or self._unit] * self._trips
         if not 0 <= rtt_ms <= MAX_LATENCY_MS:
             raise Unreadable(
@@ -134,7 +170,7 @@ class Numbers:
         if marks == {"."} and delimiter != ";":
             return "."
         # No network has every round trip above a second.
-        always_three = doubtful == numbers and len(numbers) > 1 and self._unit != "us"
+        always_three = doubtful == numbers and len(numbers) > 1 and self._unit not in ("us", "ns")
         return marks.pop() if always_three and len(marks) == 1 else None
 
 

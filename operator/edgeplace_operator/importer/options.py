@@ -15,9 +15,15 @@ class DecimalMark(StrEnum):
     COMMA = "comma"
 
 
+class LossUnit(StrEnum):
+    PERCENT = "percent"
+    RATIO = "ratio"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     member: str | None = None
+    from_site: str | None = None
     from_column: str | None = None
     to_column: str | None = None
     rtt_column: str | None = None
@@ -25,6 +31,7 @@ class Options:
     id_column: str | None = None
     headers: bool | None = None
     unit: Unit | None = None
+    loss_unit: LossUnit | None = None
     one_way: bool = False
     decimal: DecimalMark | None = None
     unknown: tuple[str, ...] = ()

@@ -2,6 +2,7 @@
 
 from edgeplace_operator.importer.findings import Findings, Unreadable, quoted, some_of
 from edgeplace_operator.importer.naming import Place
+from edgeplace_operator.importer.regions import region_or_name
 
 
 class References:
@@ -13,9 +14,11 @@ class References:
         if text not in self._resolved:
             if not text:
                 raise Unreadable("a site's name is missing", line)
-            found = self._findings.places.find(text) or [
-                self._findings.add_place(Place(text), line)
-            ]
+            places, name = self._findings.places, region_or_name(text)
+            found = places.find(text) or places.find(name)
+            found = found or [self._findings.add_place(Place(name), line)]
+            if name != text:
+                places.respelled[text] = found[0]
             if len(found) > 1:
                 raise Unreadable(
                     f"{quoted(text)} may be any of {len(found)} sites in the site list; "

@@ -7,6 +7,7 @@ from edgeplace_operator.importer.findings import Findings, Unreadable, quoted, s
 from edgeplace_operator.importer.naming import Place, fold
 from edgeplace_operator.importer.numbers import Numbers, is_unknown
 from edgeplace_operator.importer.options import Options
+from edgeplace_operator.importer.regions import region_or_name
 from edgeplace_operator.importer.table import Row, Table
 
 LATITUDE = Column("", names("- site geo", "latitude lat"))
@@ -44,7 +45,10 @@ def read_site_list(table: Table, header: Row, options: Options, findings: Findin
     rows = list(rows_below(table, header))
     if not rows:
         raise Unreadable("no site follows the header", header.line)
-    distances = Numbers((row.cell(coverage_at) for row in rows), options, table.delimiter)
+    angles = "".join(row.cell(latitude_at) + row.cell(longitude_at) for row in rows)
+    shown_marks = [f"0{mark}5" for mark in ".," if mark in angles]  # No angle is in the thousands.
+    cells = [*(row.cell(coverage_at) for row in rows), *shown_marks]
+    distances = Numbers(cells, options, table.delimiter)
     if name_at is None and id_at is None:
         findings.notes.append("no column names the sites (see --name-column), so they are numbered")
     line_of_id: dict[str, int] = {}
@@ -53,7 +57,7 @@ def read_site_list(table: Table, header: Row, options: Options, findings: Findin
         if id and line_of_id.setdefault(fold(id), row.line) != row.line:
             raise Unreadable(f"the id {quoted(id)} is on line {line_of_id[fold(id)]} too", row.line)
         place = Place(
-            label=row.cell(name_at) or id or f"site-{number}",
+            label=region_or_name(row.cell(name_at)) or id or f"site-{number}",
             location=read_location(row.cell(latitude_at), row.cell(longitude_at), row.line),
             coverage_km=distances.amount(row.cell(coverage_at), row.line),
         )

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from edgeplace_operator.importer.findings import Unreadable
@@ -13,7 +13,7 @@ from edgeplace_operator.importer.findings import Unreadable
 _DELIMITERS = "\t;|,"
 _LINES_SAMPLED = 200
 _MOST_LINES = 2_000_000
-_MOST_CELLS = 10_000_000
+MOST_CELLS = 10_000_000
 _EXCEL_HINT = re.compile(r'"?sep=([^\w\n"])"?\W*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:ms|us|µs)(?!\S))?)')
@@ -47,22 +47,46 @@ class Table(NamedTuple):
     delimiter: str
     units: Row = Row(0, [])
     """The row of units below the header, if there is one."""
+    title: Row = Row(0, [])
+    """Text that belongs to the table and is not among its rows."""
+
+    def heading(self, header: Row, column: int | None) -> str:
+        return f"{header.cell(column)} {self.units.cell(column)}"
+
+    def text_above(self, line: int) -> list[str]:
+        """Titles and comments, which may state a unit."""
+        rows = (row for row in self.rows[:_LINES_SAMPLED] if row.line < line)
+        return [*self.title.cells, *(" ".join(row.cells) for row in rows)]
 
 
 def split_table(text: str) -> Table:
     """Leaves out blank rows, rules and code fences; each row keeps its line number."""
-    if max(text.count("\n"), text.count("\r")) > _MOST_LINES:
-        raise Unreadable(f"there are more lines than the limit of {_MOST_LINES:,}")
-    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    check_size(text, "\n")
+    text = clean(text)
     lines = list(io.StringIO(text, newline=None))
     if lines and (hint := _EXCEL_HINT.fullmatch(lines[0])):
         delimiter, lines[0] = hint[1], "\n"
     else:
         delimiter = _find_delimiter(lines)
-    if text.count(delimiter) > _MOST_CELLS:
-        raise Unreadable(f"there are more cells than the limit of {_MOST_CELLS:,}")
+    check_size(text, delimiter)
+    rows = _split_words(lines) if delimiter == " " else _split_cells(lines, delimiter)
+    return make_table(rows, delimiter)
+
+
+def check_size(text: str, delimiter: str) -> None:
+    if max(text.count("\n"), text.count("\r")) > _MOST_LINES:
+        raise Unreadable(f"there are more lines than the limit of {_MOST_LINES:,}")
+    if text.count(delimiter) > MOST_CELLS:
+        raise Unreadable(f"there are more cells than the limit of {MOST_CELLS:,}")
+
+
+def clean(text: str) -> str:
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+
+
+def make_table(numbered: Iterable[tuple[int, list[str]]], delimiter: str) -> Table:
     rows = []
-    for line, raw in _split_words(lines) if delimiter == " " else _split_cells(lines, delimiter):
+    for line, raw in numbered:
         cells = [(cell if cell.isascii() else cell.translate(_FULL_WIDTH)).strip() for cell in raw]
         while cells and not cells[-1]:
             cells.pop()

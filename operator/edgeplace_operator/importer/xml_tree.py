@@ -7,7 +7,7 @@ from xml.parsers import expat
 from edgeplace_operator.importer.findings import Unreadable
 
 _DEEPEST = 100
-_MOST_ELEMENTS = 1_000_000
+MOST_ELEMENTS = 1_000_000
 
 
 @dataclass(slots=True)
@@ -42,9 +42,9 @@ def parse_xml(text: str) -> Element:
         nonlocal count
         count += 1
         element = Element(tag.rpartition(":")[2], attributes, parser.CurrentLineNumber)
-        if len(open_elements) > _DEEPEST or count > _MOST_ELEMENTS:
+        if len(open_elements) > _DEEPEST or count > MOST_ELEMENTS:
             raise Unreadable(
-                f"the limits are {_MOST_ELEMENTS:,} elements, nested {_DEEPEST} deep", element.line
+                f"the limits are {MOST_ELEMENTS:,} elements, nested {_DEEPEST} deep", element.line
             )
         open_elements[-1].children.append(element)
         open_elements.append(element)
