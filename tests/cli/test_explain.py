@@ -141,7 +141,7 @@ def test_a_name_in_one_namespace_needs_no_flag():
     ("target", "words"),
     [
         ("final", "write KIND/NAME"),
-        ("deployment/final", "gamesession (gsn)"),
+        ("configmap/final", "gamesession (gsn)"),
         ("gsn/fnal", 'did you mean "final"?'),
         ("pod/other", "is not placed by edgeplace"),
     ],

@@ -65,7 +65,7 @@ def test_one_file_can_be_chosen(imported, member):
         (tar(DAYS | {"bad": b"0 5\n6 slow\n"}), None, "'bad': line 2: 'slow' is not.*--member"),
         (tar(DAYS | {"sites": SITES.encode()}), None, "'sites': only tables of round trips"),
         (tar(DAYS | {"wide": BARE.encode()}), None, "'wide': .* of the files before it"),
-        (zipped({"[Content_Types].xml": b""}), None, "save the sheet as CSV"),
+        (zipped({"mimetype": b""}), None, "save it as .xlsx or CSV"),
         (zipped({".hidden": b""}), None, "holds no file"),
         (gzip.compress(BARE.encode())[:-9], None, "cannot be unpacked"),
         (gzip.compress(bytes(2**20)) * 65, None, "unpacked, it is larger than 64 MiB"),

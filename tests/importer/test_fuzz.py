@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgeplace_operator.files.text import InputError
+from edgeplace_operator.importer.options import Unit
 from tests.importer.test_archives import PACKERS
 from tests.importer.test_graphml import edge, graph, node
 from tests.importer.test_tables import BARE, LAYOUTS, SITES
@@ -78,4 +79,4 @@ def test_a_written_matrix_comes_back(imported, data, size, delimiter, commas):
     rows = ([a, *(written.get((a, b), "") for b in names)] for a in names)
     csv.writer(text, delimiter=delimiter).writerows([["", *names], *rows])
     expected = {(a.replace(" ", "-"), b.replace(" ", "-")): rtt for (a, b), rtt in rtts.items()}
-    assert imported(text.getvalue()).rtts == expected
+    assert imported(text.getvalue(), unit=Unit.MILLISECONDS).rtts == expected

@@ -95,3 +95,26 @@ def test_any_encoding(imported, encoding):
 def test_a_fault_is_named(imported, content, message):
     with pytest.raises(InputError, match=message):
         imported(content)
+
+
+def test_the_fixed_delay_is_added_once_along_a_path(imported):
+    nodes = (node(n, n / 10) for n in range(11))
+    links = imported(graph(*nodes, *(edge(n, n + 1) for n in range(10)))).links.values()
+    assert sum(link["rttMs"] for link in links) == pytest.approx(1 + ONE_DEGREE_MS, abs=0.001)
+
+
+def test_gml_reads_as_graphml_does(imported):
+    gml = """Creator "hand"
+    graph [
+      node [ id 0 label "Plze&#328;" Latitude 0 Longitude 0 graphics [ x 1 ] ]
+      node [ id 1 label "Köln" Latitude 0 Longitude 2.0 ]
+      edge [ source 0 target 1 LinkSpeedRaw 1000000000.0 ]
+      edge [ source 0 target 1 LinkSpeedRaw 1000000000.0 ]
+    ]"""
+    nodes, cable = (
+        (node(0, 0, label="Plzeň"), node(1, 2, label="Köln")),
+        edge(0, 1, LinkSpeedRaw=1e9),
+    )
+    assert imported(gml).network == imported(graph(*nodes, cable, cable)).network
+    with pytest.raises(InputError, match=r"not valid GML: .*undefined target 7"):
+        imported(gml.replace("target 1", "target 7"))

@@ -145,7 +145,7 @@ def test_the_rest_of_a_file_or_a_flag_settles_the_decimal_mark(imported):
         ("from;to;rtt\na;b;1,234\na;c;12\n", "line 2: '1,234' may have three decimals"),
         ("from,to,rtt,loss\na,b,5,0.5\n", "line 2: .* may be a percentage or a ratio"),
         ('from,to,rtt\n"a,b,5\na,c,6\n', "line 2: a quote opens here"),
-        ("0,1,2\n1,0,2\n", "line 1: a matrix is square"),
+        ("0,1,2\n1,0,2\n", "line 1: these are 2 rows of 3 values"),
         ("0,1,2\n1,0\n2,3,0\n", "line 2: 2 values for 3 sites"),
         (",a,b,c\na,0,1,2\nb,0,3\nc,2,3,0\n", "line 3: 2 values for 3 sites"),
         (",a,b\na,0,1\nb,1,0\na,0,2\n", "line 4: the site 'a' comes twice"),

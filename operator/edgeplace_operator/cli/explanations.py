@@ -13,6 +13,7 @@ from edgeplace_operator.cli.tables import STYLES, name_of
 from edgeplace_operator.cli.terminal import Cell, Style, Styled, Terminal, counted, listed, ms
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.settings import Settings
+from edgeplace_operator.files.controllers import CONTROLLERS, controller_named
 from edgeplace_operator.files.text import InputError
 from edgeplace_operator.report.entries import given_entry, planned_entries
 from edgeplace_operator.simulation.explain import explain
@@ -33,17 +34,22 @@ def parse_target(target: str) -> tuple[str, str]:
     if word.lower() in ("pod", "pods", "po"):
         return "Pod", name
     kind = find_kind(word)
+    if kind is None and (controller := controller_named(word)):
+        return controller, name
     if kind is None or kind.status is None:
         kinds = [f"{k.name.lower()} ({k.short_names[0]})" for k in KINDS.values() if k.status]
-        raise InputError(f"{shown(word)} is no kind of workload; there are {', '.join(kinds)}, pod")
+        kinds += ["pod", *map(str.lower, CONTROLLERS)]
+        raise InputError(f"{shown(word)} is no kind of workload; there are {', '.join(kinds)}")
     return kind.name, name
 
 
 def find(inputs: Inputs, kind: str, name: str, namespace: str | None) -> Key:
     """In files, a name that only one namespace has needs no `-n`."""
-    keys = [key for key in inputs.manifests if key.kind == kind]
+    keys = [key for key in (*inputs.manifests, *inputs.pods_of) if key.kind == kind]
     named, asked = [key for key in keys if key.name == name], namespace or inputs.namespace
     key = named[0] if len(named) == 1 and not asked else Key(kind, asked or "default", name)
+    if inputs.pods_of.get(key) == []:
+        raise InputError(f"{kind} {shown(name)} has no pod, and wants none")
     if key in named:
         return key
     hint = ""
@@ -51,6 +57,10 @@ def find(inputs: Inputs, kind: str, name: str, namespace: str | None) -> Key:
         hint = f"; give -n with one of {listed([key.namespace for key in named], 10)}"
     elif meant := closest(name, [key.name for key in keys]):
         hint = f"; did you mean {shown(meant)}?"
+    elif inputs.skipped[kind]:
+        hint = f" whose pod template has `schedulerName: {names.SCHEDULER}` or {names.CLIENTS}"
+    elif kind in CONTROLLERS and inputs.namespace:
+        hint = "; only pods are read from a cluster, so name one, or give the object in a file"
     where = f"namespace {shown(key.namespace)}" if asked or named else "the input"
     raise InputError(f"there is no {kind} {shown(name)} in {where}{hint}")
 
@@ -66,6 +76,8 @@ def show(inputs: Inputs, settings: Settings, key: Key) -> None:
         raise InputError(f"{inputs.manifests[key].describe()}: is not placed by edgeplace: {why}")
     inputs.warn(warnings.about_input(preview, inputs.manifests))
     settle(preview)
+    if key in inputs.pods_of:
+        key = _telling_pod(terminal, key, planned_entries(preview, inputs.pods_of[key]))
     (entry,) = planned_entries(preview, [key])
     _headline(terminal, entry)
     before = given_entry(preview, key)
@@ -81,6 +93,14 @@ def show(inputs: Inputs, settings: Settings, key: Key) -> None:
         terminal.table(header, map(_route_row, explanation.routes))
     for choice in explanation.choices:
         _show_choice(terminal, choice)
+
+
+def _telling_pod(terminal: Terminal, controller: Key, pods: list[Entry]) -> Key:
+    """One that waits, if any does."""
+    waiting = [entry for entry in pods if entry.is_short]
+    placed = f"{len(pods) - len(waiting):,} of {counted(len(pods), 'pod')}"
+    terminal.line(f"{name_of(controller)}: {placed} placed.")
+    return (waiting or pods)[0].key
 
 
 def _headline(terminal: Terminal, entry: Entry) -> None:

@@ -15,9 +15,7 @@ def _column(nominations: str) -> Any:
 def command(
     file: Annotated[
         str,
-        typer.Argument(
-            help="A table, a workbook, a site list, a topology, or the output of ping, fping or mtr; - is standard input."
-        ),
+        typer.Argument(help="A table, workbook, topology or ping's output; - is standard input."),
     ],
     sites: Annotated[
         str | None,

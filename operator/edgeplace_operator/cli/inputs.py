@@ -2,16 +2,21 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from edgeplace import TooLargeError
+from edgeplace_operator.api import names
+from edgeplace_operator.api.errors import printable
 from edgeplace_operator.cli import warnings
 from edgeplace_operator.cli.progress import Progress
-from edgeplace_operator.cli.terminal import warn
+from edgeplace_operator.cli.terminal import listed, warn
 from edgeplace_operator.core import clock
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.settings import Settings
+from edgeplace_operator.files.controlled_pods import ControlledPods
+from edgeplace_operator.files.controllers import CONTROLLERS
 from edgeplace_operator.files.manifests import Manifest, read_manifests
 from edgeplace_operator.files.text import InputError
 from edgeplace_operator.simulation.preview import Preview, key_of
@@ -24,6 +29,23 @@ class Inputs:
     """That of the kubeconfig's context, if a cluster was read."""
     now: float
     warned: set[str]
+    skipped: Counter[str] = field(default_factory=Counter)
+    pods_of: dict[Key, list[Key]] = field(default_factory=dict)
+    """The pods of each Deployment, Job or other controller that opts in."""
+
+    def why_no_workload(self) -> str:
+        """The end of a message: what was read, and is not placed."""
+        idle = Counter(key.kind for key, pods in self.pods_of.items() if not pods)
+        pods = Counter(key.kind for key in self.manifests if key.kind == "Pod")
+        text = f"; no pod is wanted by {_tally(idle)}" if idle else ""
+        if skipped := self.skipped + pods:
+            text += f"; skipped {_tally(skipped)}"
+        if pods or skipped.keys() & CONTROLLERS.keys():
+            text += (
+                f". A pod opts in with `schedulerName: {names.SCHEDULER}` and the annotation "
+                f"{names.CLIENTS}, both in the pod template"
+            )
+        return text
 
     def preview(self, settings: Settings) -> Preview:
         bodies = (manifest.body for manifest in self.manifests.values())
@@ -61,7 +83,23 @@ def read_inputs(
         key = key_of(manifest.body)
         stored = inputs.manifests.get(key)
         inputs.manifests[key] = _applied(manifest, stored) if stored else manifest
+    inputs.skipped = reading.skipped
+    _replace_controllers(inputs)
     return inputs
+
+
+def _replace_controllers(inputs: Inputs) -> None:
+    """With the pods that they lack."""
+    pods = ControlledPods(inputs.manifests)
+    for key in [key for key in inputs.manifests if key.kind in CONTROLLERS]:
+        inputs.pods_of[key] = pods.pods_of[key]
+        del inputs.manifests[key]
+    inputs.manifests |= pods.made
+    inputs.warn(pods.warnings)
+
+
+def _tally(kinds: Counter[str]) -> str:
+    return listed([f"{printable(kind)} ({count:,})" for kind, count in kinds.most_common()], 10)
 
 
 def settle(preview: Preview) -> Preview:

@@ -43,7 +43,7 @@ class Plan:
         inputs.warn(warnings.about_input(preview, inputs.manifests))
         if not self._keys:
             where = f"namespace {namespace}" if namespace else "the input"
-            inputs.warn([f"there is no workload in {where}"])
+            inputs.warn([f"there is no workload in {where}{inputs.why_no_workload()}"])
         preview.lose(
             [n for n, at in self._sites.items() if n in without_nodes or at in without_sites]
         )

@@ -11,6 +11,7 @@ from typing import NamedTuple, TextIO
 from rich.cells import cell_len
 
 from edgeplace_operator.api.errors import printable
+from edgeplace_operator.report.bidi import isolated
 
 _GAP = "  "
 
@@ -93,7 +94,8 @@ class Terminal:
 
     def _paint(self, cell: Styled) -> str:
         painted = self._colour and cell.style and cell.text
-        return f"\x1b[{cell.style}m{cell.text}\x1b[0m" if painted else cell.text
+        text = cell.text if self._width is None else isolated(cell.text)
+        return f"\x1b[{cell.style}m{text}\x1b[0m" if painted else text
 
     def _write(self, lines: Iterable[str]) -> None:
         self._stream.writelines(line + "\n" for line in lines)

@@ -2,6 +2,8 @@
 
 import gc
 import os
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,6 +16,8 @@ from edgeplace_operator.api.documents import load_documents
 from edgeplace_operator.api.errors import MOST_PROBLEMS, printable, shown
 from edgeplace_operator.api.yaml_documents import Document, Limits, Unreadable
 from edgeplace_operator.files import objects
+from edgeplace_operator.files.builds import BUILD_FILES, Build, build_in, outermost
+from edgeplace_operator.files.formats import looks_like_table, recognise
 from edgeplace_operator.files.objects import Body
 from edgeplace_operator.files.text import STDIN, InputError, decode, read_bytes, source_name
 
@@ -46,6 +50,8 @@ class Reading:
 
     manifests: list[Manifest] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter, compare=False)
+    """How many objects of each kind do not bear on placement."""
 
 
 def read_manifests(paths: Sequence[str]) -> Reading:
@@ -56,7 +62,7 @@ def read_manifests(paths: Sequence[str]) -> Reading:
             reader.read_path(path)
     if errors := reader.errors.lines():
         raise InputError("\n".join(errors))
-    return Reading(reader.manifests, reader.warnings.lines())
+    return Reading(reader.manifests, reader.warnings.lines(), reader.skipped)
 
 
 @contextmanager
@@ -99,43 +105,71 @@ class _Reader:
         self.manifests: list[Manifest] = []
         self.warnings = _Messages("warnings")
         self.errors = _Messages("problems")
+        self.skipped = Counter[str]()
         self._files_read: set[str] = set()
         self._first_seen: dict[tuple[str, str | None, str], str] = {}
 
     def read_path(self, path: str) -> None:
+        if Path(path).name in BUILD_FILES and os.path.isfile(path):  # noqa: PTH113
+            path = str(Path(path).parent)
         if path == STDIN or not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir may raise.)
             self._read_file(path, asked_for=True)
             return
-        files = list(self._files_in(path))
-        if not files:
+        found = list(self._contents(path))
+        if not found:
             self.errors.add(f"{source_name(path)}: has no .yaml, .yml or .json files")
-        for file in files:
-            self._read_file(file, asked_for=False)
+        builds = [each for each in found if isinstance(each, Build)]
+        used = {taken for build in builds for taken in build.uses}
+        for file in found:
+            if isinstance(file, str) and used.isdisjoint(_and_parents(file) if used else ()):
+                self._read_file(file, asked_for=False)
+        try:
+            for build in outermost(builds, path):
+                if self._is_new(build.folder):
+                    self._read_bytes(build.run(), build.command, asked_for=True)
+        except InputError as error:
+            self.errors.add(str(error))
 
-    def _files_in(self, top: str) -> Iterator[str]:
+    def _contents(self, top: str) -> Iterator[str | Build]:
         def report(error: OSError) -> None:
             self.errors.add(f"{source_name(error.filename)}: cannot be read: {error.strerror}")
 
         for folder, folders, names in os.walk(top, onerror=report):
             folders[:] = sorted(name for name in folders if not name.startswith("."))
-            for name in sorted(names):
+            if (build := build_in(folder, names)) and not build.only_lists:
+                folders.clear()
+                yield build
+                continue
+            for name in sorted(set(names).difference(BUILD_FILES)):
                 if name.lower().endswith(_SUFFIXES) and not name.startswith("."):
                     yield str(Path(folder, name))
 
+    def _is_new(self, path: str) -> bool:
+        identity = path if path == STDIN else os.path.realpath(path)
+        new = identity not in self._files_read
+        self._files_read.add(identity)
+        return new
+
     def _read_file(self, path: str, *, asked_for: bool) -> None:
-        source = source_name(path)
         try:
             data = read_bytes(path)
-            identity = path if path == STDIN else os.path.realpath(path)
-            if identity in self._files_read:
-                return
-            self._files_read.add(identity)
-            documents = load_documents(decode(data, source), LIMITS)
         except InputError as error:
             self.errors.add(str(error))
-        except Unreadable as error:
-            self.errors.add(f"{source}: {error}")
         else:
+            if self._is_new(path):
+                self._read_bytes(data, source_name(path), asked_for=asked_for)
+
+    def _read_bytes(self, data: bytes, source: str, *, asked_for: bool) -> None:
+        try:
+            documents = load_documents(decode(data, source), LIMITS)
+        except (InputError, Unreadable) as error:
+            problem = str(error) if isinstance(error, InputError) else f"{source}: {error}"
+            self.errors.add(_other_format(data, source) or problem + _template_hint(data))
+        else:
+            objectless = asked_for and not any(_resembles_manifest(d.value) for d in documents)
+            if objectless and (other := _other_format(data, source)):
+                self.errors.add(other)
+                return
             if asked_for and all(document.value is None for document in documents):
                 self.warnings.add(f"{source}: is empty")
             for document in documents:
@@ -148,7 +182,12 @@ class _Reader:
         if not asked_for and not _resembles_manifest(document.value):
             self.warnings.add(f"{place}: skipped, as it is not a Kubernetes object")
             return
-        bodies = [body for body in self._unpack(document.value, place) if objects.is_relevant(body)]
+        bodies = []
+        for body in self._unpack(document.value, place):
+            if objects.is_relevant(body):
+                bodies.append(body)
+            else:
+                self.skipped[body["kind"]] += 1
         # A second `kind` key, from a forgotten `---`, could hide an object behind a skipped one.
         if bodies or any(remark.text.endswith('"kind"') for remark in document.errors):
             self.errors.add_all(source, document.errors)
@@ -213,6 +252,29 @@ class _Reader:
             metadata.pop("namespace", None)
         elif metadata.get("namespace") in (None, ""):
             metadata["namespace"] = "default"
+
+
+def _and_parents(path: str) -> list[str]:
+    real = Path(os.path.realpath(path))
+    return [str(each) for each in (real, *real.parents)]
+
+
+def _other_format(data: bytes, source: str) -> str | None:
+    """A message, if the file was never meant as a manifest."""
+    found = recognise(data)
+    if (found and "YAML" in found.name) or b"apiVersion" in data:
+        return None
+    if not (found or looks_like_table(data)):
+        return None
+    return (
+        f"{source}: seems to be {found.name if found else 'a table'}, not Kubernetes objects; "
+        "`edgeplace import` makes those of latencies, sites and topologies"
+    )
+
+
+def _template_hint(data: bytes) -> str:
+    templated = re.search(rb"\{\{-? ?(\.[A-Z]|include |if |range )", data)
+    return "; it seems to be a Helm template, so name its chart's folder" if templated else ""
 
 
 def _resembles_manifest(value: Any) -> bool:

@@ -9,6 +9,12 @@ from edgeplace_operator.api.kinds import GROUP, KINDS, find_problems
 from edgeplace_operator.api.metadata import Metadata, NamespacedMetadata
 from edgeplace_operator.api.parsing import problems_in
 from edgeplace_operator.api.pod_fields import UnknownField, check_fields, unknown_template_fields
+from edgeplace_operator.files.controllers import (
+    CONTROLLERS,
+    controller_problems,
+    is_controller,
+    template_opts_in,
+)
 
 Body = dict[str, Any]
 
@@ -32,6 +38,8 @@ def is_relevant(body: Body) -> bool:
     group, slash, _ = version.partition("/")
     if group == GROUP:
         return True
+    if is_controller(body):
+        return template_opts_in(body)
     if kind in KINDS:
         return "." not in group or closest(group, [GROUP]) is not None
     if kind in _CORE_KINDS:
@@ -42,17 +50,21 @@ def is_relevant(body: Body) -> bool:
 def is_namespaced(kind: str) -> bool:
     """Whether objects of a kind that we use live in a namespace."""
     known = KINDS.get(kind) or _CORE_KINDS.get(kind)
-    return known is not None and known.namespaced
+    return kind in CONTROLLERS or (known is not None and known.namespaced)
 
 
 def check(body: Body) -> tuple[list[InvalidResource], list[InvalidResource]]:
     """The errors and the warnings about a relevant object."""
     if body["kind"] in KINDS or body["apiVersion"].partition("/")[0] == GROUP:
         return _check_ours(body)
+    if is_controller(body):
+        kind = _CoreKind(CONTROLLERS[body["kind"]].api_version, namespaced=True)
+        return _check_core(body, kind, controller_problems(body))
     if body["kind"] not in _CORE_KINDS:
         meant = closest(body["kind"], _CORE_KINDS)
         return [InvalidResource("kind", f'there is no such kind; did you mean "{meant}"?')], []
-    return _check_core(body, _CORE_KINDS[body["kind"]])
+    fields = check_fields(body | {"metadata": None}, body["kind"])
+    return _check_core(body, _CORE_KINDS[body["kind"]], fields)
 
 
 def _check_ours(body: Body) -> tuple[list[InvalidResource], list[InvalidResource]]:
@@ -82,14 +94,16 @@ def _status_problems(body: Body) -> list[InvalidResource]:
     return problems_in(model, body["status"], "status")
 
 
-def _check_core(body: Body, kind: _CoreKind) -> tuple[list[InvalidResource], list[InvalidResource]]:
+def _check_core(
+    body: Body, kind: _CoreKind, in_fields: Iterable[InvalidResource]
+) -> tuple[list[InvalidResource], list[InvalidResource]]:
     if body["apiVersion"] != kind.api_version:
         problem = f"must be {kind.api_version}, not {shown(body['apiVersion'])}"
         return [InvalidResource("apiVersion", problem)], []
     model = NamespacedMetadata if kind.namespaced else Metadata
     errors = problems_in(model, body.get("metadata") or {}, "metadata")
     warnings: list[InvalidResource] = []
-    for found in check_fields(body | {"metadata": None}, body["kind"]):
+    for found in in_fields:
         # The object may come from a cluster that is newer than our table of fields.
         (warnings if isinstance(found, UnknownField) else errors).append(found)
     return (warnings + errors, []) if errors else ([], warnings)

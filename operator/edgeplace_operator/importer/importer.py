@@ -158,12 +158,14 @@ def _text_tables(text: str) -> dict[str, Table]:
 
 
 def _read_tables(tables: dict[str, Table], noun: str, options: Options, findings: Findings) -> bool:
-    """Site lists go first. Tables of the same pairs may be latency and jitter, so they never mix."""
+    """Site lists go first. Tables of the same pairs never mix: one may be of jitter."""
     if options.member is not None and options.member not in tables:
+        if list(tables) == ["1"]:
+            raise Unreadable("this is no archive, so --member has nothing to choose from")
         raise Unreadable(f"there is no {noun} {quoted(options.member)} among {some_of(tables)}")
     tables = {name: without_margins(table, findings.notes) for name, table in tables.items()}
     if len(tables) == 1:
-        return _read_table(*tables.values(), options, findings)
+        return _read_table(next(iter(tables.values())), options, findings)
     lists = [name for name, table in tables.items() if _is_site_list(table, options)]
     chosen = [name for name in tables if name not in lists and options.member in (None, name)]
     if options.member in lists:

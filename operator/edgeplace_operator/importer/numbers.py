@@ -27,7 +27,8 @@ _MILLISECONDS_PER = {
 }  # fmt: skip
 _SLOWEST_USUAL_MS = 2000
 _NUMBER = re.compile(
-    r"'?(?:[~≈<] ?)?(?P<sign>[-+\N{MINUS SIGN}]?)(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '\u2019](?=[0-9]{3}))*)"
+    r"'?(?:[~≈<] ?)?(?P<sign>[-+\N{MINUS SIGN}]?)"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,]|[ '\u2019](?=[0-9]{3}))*)"
     r"(?P<exponent>e[-+]?[0-9]{1,3})?(?: ?± ?[0-9.,]+)? ?"
     r"(?:(?P<unit>[mμun]?s|[mu]?sec|(?:milli|micro)?second|%)(?:(?<=[cd])s)?)?"
 )

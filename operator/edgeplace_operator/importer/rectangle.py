@@ -42,7 +42,7 @@ def find_rectangle(rows: list[Row], notes: list[str]) -> Rectangle | None:
         return None
     columns = [[row.cell(at) for row in body] for at in range(len(header.cells))]
     filled = [at for at, cells in enumerate(columns) if any(cells) or header.cells[at]]
-    texts = [at for at in filled if 2 * sum(map(is_value, columns[at])) < len(body)]
+    texts = [at for at in filled if _holds_names(columns[at]) and not is_region(header.cells[at])]
     others = [at for at in filled if at not in texts]
     sites = [at for at in others if _is_site(header.cells[at])]
     regions = any(is_region(header.cells[at]) for at in sites)
@@ -62,6 +62,11 @@ def find_rectangle(rows: list[Row], notes: list[str]) -> Rectangle | None:
         for row in body
     ]
     return Rectangle(values, above, columns[name_at], " ".join(header.cells[: sites[0]]))
+
+
+def _holds_names(cells: list[str]) -> bool:
+    """`NA` may be Namibia, so one name is enough where there are no numbers."""
+    return sum(not is_value(cell) for cell in cells) > 2 * sum(map(is_number, cells))
 
 
 def _is_site(heading: str) -> bool:

@@ -11,6 +11,7 @@ import orjson
 
 from edgeplace_operator.core.resources import Body
 from edgeplace_operator.core.times import format_time
+from edgeplace_operator.report.bidi import isolated
 from edgeplace_operator.report.changes import Change
 from edgeplace_operator.report.entries import kind_order
 from edgeplace_operator.report.layout import Layout
@@ -52,7 +53,16 @@ def _data(
     def client(each: Client) -> list[object]:
         x, y = layout.place(each.origin) or (None, None)
         site = None if each.node is None else site_of.get(each.node)
-        return [each.name, x, y, each.node, site, _brief(each.rtt), each.bound, each.heads]
+        return [
+            isolated(each.name),
+            x,
+            y,
+            each.node,
+            site,
+            _brief(each.rtt),
+            each.bound,
+            each.heads,
+        ]
 
     def workload(entry: Entry) -> list[object]:
         _, _, mean, worst = figures(entry.clients)
@@ -64,7 +74,7 @@ def _data(
             entry.nodes,
             _brief(mean),
             _brief(worst),
-            *words,
+            *map(isolated, words),
             clients,
         ]
 

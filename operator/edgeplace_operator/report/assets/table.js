@@ -63,7 +63,7 @@ const table = (() => {
   function details(workload) {
     const clients = d3.sort(workload.clients, (client) => (client.node === null ? -Infinity : -client.rtt));
     const rows = clients.slice(0, MOST_CLIENTS).map((client) => element("tr", "",
-      element("td", "", client.name, client.heads === 1 ? "" : ` × ${whole(client.heads)}`),
+      element("td", "", element("bdi", "", client.name), client.heads === 1 ? "" : ` × ${whole(client.heads)}`),
       element("td", "", client.node ?? "unserved"),
       element("td", "number", ms(client.rtt)),
       element("td", "number", String(client.bound ?? "–"))));
