@@ -107,6 +107,11 @@ def test_explain_shows_a_pod_that_waits():
     assert "cpu" in ran.out
 
 
+def test_a_misspelt_kind_is_not_skipped():
+    ran = edgeplace("plan", given=[controller("GameServer") | {"kind": "Gameserver"}])
+    assert 'did you mean "GameServer"' in ran.err
+
+
 def test_what_was_skipped_is_said():
     given = [*NODES, controller("Deployment", template={}), {"apiVersion": "v1", "kind": "Secret"}]
     assert "skipped Deployment (1), Secret (1). A pod opts in" in edgeplace("plan", given=given).err

@@ -12,6 +12,7 @@ from edgeplace_operator.files.text import InputError
 from edgeplace_operator.importer.options import Unit
 from tests.importer.test_archives import PACKERS
 from tests.importer.test_graphml import edge, graph, node
+from tests.importer.test_pings import OUTPUTS
 from tests.importer.test_tables import BARE, LAYOUTS, SITES
 
 SAMPLES = [
@@ -20,6 +21,10 @@ SAMPLES = [
     SITES,
     "from,to,rtt,jitter,loss %\na,b,1,2,3\n",
     graph(node("a", 0), node("b", 1), node("c"), edge("a", "b", rtt_ms=3), edge("b", "c")),
+    "country,name,fra,eu-west-1\nDE,Germany,9,30\nPL,Poland,20,timeout\n",
+    "| s | a | b |\n|---|---|---|\n| **a** | | 0.01 |\n| b | 0.01 | |\n",
+    'graph [\n node [ id 0 label "a" ] node [ id 1 ]\n edge [ source 0 target 1 rtt 3 ]\n]',
+    *(OUTPUTS[name] for name in ("linux", "windows", "fping -c", "mtr", "mtr --csv")),
 ]
 PIECES = [
     *(bytes([byte]) for byte in b',;\t|\n\r" #.-0e%<>\0\xff\x81'),
@@ -37,7 +42,8 @@ def test_damaged_files(imported, seed):
             at = rng.randrange(len(data) + 1)
             data[at : at + rng.choice([0, 0, 1, 5])] = rng.choice(PIECES)
         try:
-            imported(bytes(data), rng.choice([None, None, SITES]), as_links=rng.random() < 0.2)
+            sites = rng.choice([None, None, SITES])
+            imported(bytes(data), sites, as_links=rng.random() < 0.2, from_site="x")
             accepted += 1
         except InputError as error:
             assert "input.csv: " in str(error)

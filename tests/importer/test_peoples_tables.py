@@ -86,6 +86,7 @@ def test_rows_and_columns_may_be_different_sites(imported, table):
     [
         ("EU (Milan)\neu-south-1", "eu-south-1"),
         ("us-gov-west-1 (Oregon)", "us-gov-west-1"),
+        ("EU (MILAN) EU-SOUTH-1", "eu-south-1"),
         ("Belgium (europe-west1)", "europe-west1"),
         ("West Europe (westeurope)", "westeurope"),
     ],
@@ -93,6 +94,11 @@ def test_rows_and_columns_may_be_different_sites(imported, table):
 def test_a_cloud_region_is_named_by_its_code(imported, heading, code):
     rtts = imported(f',{code},b\n"{heading}",2,30\nb,31,2\n').rtts
     assert rtts == {(code, "b"): 30, ("b", code): 31}
+
+
+def test_every_heading_may_span_lines(imported):
+    table = '"","A\nx","B\nx"\n"A\nx","0","5"\n"B\nx","","0"\n'
+    assert imported(table).rtts == {("A-x", "B-x"): 5}
 
 
 def test_coordinates_show_the_decimal_mark(imported):
@@ -125,6 +131,8 @@ def test_markdown(imported, page):
         ("Dear all,\nthe servers are slow.\n", "seems to be text"),
         ("item,price,quantity\nnut,3,4\nbolt,5,6\n", "seems to be a table of 'item'"),
         ("von,nach,Zeit,Verlust\na,b,3,4\nb,a,5,6\n", "--from-column"),
+        ("from,rtt,up,down\na,5,1,2\nb,6,1,2\n", "seems to be a table of 'from'"),
+        ("to,rtt,loss\na,5,0\n", "--from-site"),
         ("host,rtt\na,5\nb,6\n", "--from-site"),
     ],
 )

@@ -44,7 +44,14 @@ def is_relevant(body: Body) -> bool:
         return "." not in group or closest(group, [GROUP]) is not None
     if kind in _CORE_KINDS:
         return not slash or "." not in group
-    return version == "v1" and closest(kind, _CORE_KINDS) is not None
+    return _meant_kind(body) is not None
+
+
+def _meant_kind(body: Body) -> str | None:
+    """The kind of the same API version that an unknown one is probably a misspelling of."""
+    known = (*_CORE_KINDS.items(), *CONTROLLERS.items())
+    alike = [name for name, kind in known if kind.api_version == body["apiVersion"]]
+    return closest(body["kind"], alike) if alike else None
 
 
 def is_namespaced(kind: str) -> bool:
@@ -61,7 +68,7 @@ def check(body: Body) -> tuple[list[InvalidResource], list[InvalidResource]]:
         kind = _CoreKind(CONTROLLERS[body["kind"]].api_version, namespaced=True)
         return _check_core(body, kind, controller_problems(body))
     if body["kind"] not in _CORE_KINDS:
-        meant = closest(body["kind"], _CORE_KINDS)
+        meant = _meant_kind(body)
         return [InvalidResource("kind", f'there is no such kind; did you mean "{meant}"?')], []
     fields = check_fields(body | {"metadata": None}, body["kind"])
     return _check_core(body, _CORE_KINDS[body["kind"]], fields)

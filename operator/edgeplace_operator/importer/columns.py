@@ -21,7 +21,7 @@ _AFTER_A_TIME = re.compile(
     r"|average|units?:?)[ _,]*(?:[(\[]|in[ _])?((?<![a-z])(?:s|us|ns|sec)|(?<=_)(?:S|US|NS|SEC)"
     r"|(?<=[a-zT])(?:S|Us|Ns|Sec))(?![\w-])"
 )
-_IN_BRACKETS = re.compile(r"(?:^|\s)[(\[](?:in )?(s|us|ns|sec)[)\]]|(?:^|\s)(s|us|ns|sec)\s*$")
+_IN_BRACKETS = re.compile(r"(?:^|\s)[(\[](?:in )?((?i:s|sec)|us|ns)[)\]]|(?:^|\s)(s|us|ns|sec)\s*$")
 _ONE_WAY = re.compile(r"\b((one|1) ?way|owd)\b")
 _FILLER_WORDS = {"in", "deg", "degrees", "dd", "decimal", "wgs84"}
 

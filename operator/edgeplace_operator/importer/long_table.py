@@ -56,8 +56,10 @@ def find_long_header(table: Table, options: Options) -> Row | None:
     if not options.from_column and (header := find_header(table, only_end, columns[2])):
         if options.from_site:
             return header
-        if len(header.cells) == 2:
-            raise Unreadable("no column says who measured; pass --from-site SITE", header.line)
+        if len(header.cells) == 2 or header.cells[0].casefold() in ("to", "host", "target"):
+            raise Unreadable(
+                "no column says who measured; pass --from-site or --from-column", header.line
+            )
     if any(column.chosen for column in columns):
         return _header_for_flags(table, columns)
     if header := find_header(table, Column("", _FROM), Column("", _TO)):

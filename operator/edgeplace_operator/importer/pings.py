@@ -28,7 +28,7 @@ _PING_LOST = re.compile(r"Request timed out|Reply from .*(unreachable|expired)|G
 _PING_COUNTS = re.compile(rf"{_COUNT} packets transmitted, {_COUNT} |Sent = {_COUNT}, Received")
 _PING_TIMES = re.compile(rf"min/avg/max\S* = {_N}/({_N})/{_N}(?:/({_N}))?|Average = ({_N})ms")
 _FPING_SUMMARY = re.compile(
-    rf"(\S+) +: xmt/rcv/%loss = {_COUNT}/{_COUNT}/\d+%(?:.*min/avg/max = {_N}/({_N})/)?"
+    rf"(?i)(\S+) +: xmt/rcv/%loss = {_COUNT}/{_COUNT}/\d+%(?:.*min/avg/max = {_N}/({_N})/)?"
 )
 _FPING_REPLY = re.compile(rf"(?:\[[\d.]+\] )?(\S+) +: \[\d+\], (?:\d+ bytes, ({_N}) ms|timed out)")
 _FPING_LIST = re.compile(r"(\S+) +:((?: (?:\d{1,9}\.\d{1,9}|\d{3,9}|-))+)$")
@@ -73,7 +73,7 @@ class _Run:
 
 def read_pings(text: str, options: Options, findings: Findings) -> bool:
     """Whether the text is the output of one of these programs."""
-    start = [line.strip() for line in clean(text[:8192]).splitlines()[:_FIRST_LINES]]
+    start = _lines(text[:8192])[:_FIRST_LINES]
     fping = (_FPING_SUMMARY, _FPING_REPLY, _FPING_LIST, _FPING_ALIVE)
     if any(_PING_START.match(line) or _PING_END.match(line) for line in start):
         program, read = "ping", _ping
@@ -92,7 +92,7 @@ def read_pings(text: str, options: Options, findings: Findings) -> bool:
     check_size(text, "\n")
     sites = References(findings)
     source = sites.resolve(options.from_site, 0)
-    for host, line, reading in read([n.strip()[:_LONGEST_LINE] for n in clean(text).splitlines()]):
+    for host, line, reading in read(_lines(text)):
         times = [reading.jitter_ms or 0, 0 if reading.rtt_ms == math.inf else reading.rtt_ms]
         if not all(0 <= time <= MAX_LATENCY_MS for time in times):
             raise Unreadable(f"a time to {quoted(host)} is not 0 to {MAX_LATENCY_MS} ms", line)
@@ -103,6 +103,11 @@ def read_pings(text: str, options: Options, findings: Findings) -> bool:
     if program == "mtr":
         findings.notes.append("of each route, only the last hop is read")
     return True
+
+
+def _lines(text: str) -> list[str]:
+    plain = clean(text).replace("\N{NO-BREAK SPACE}", " ")
+    return [line.strip()[:_LONGEST_LINE] for line in plain.splitlines()]
 
 
 def _ping(lines: list[str]) -> _Found:

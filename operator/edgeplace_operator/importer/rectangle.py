@@ -18,7 +18,9 @@ _NO_SITE = re.compile(
     r"|players?|users?|samples?|sessions?|population|share|weight|value|score|size|amount|qty"
     r"|quantity|price|cost|usd|eur|budget|cpu|cores|memory|ram|capacity|bandwidth|mbps|distance|km"
     r"|lat|latitude|lon|lng|longitude|age|area|notes?|comments?|remarks?"
+    r"|sent|received|lost|packets|hops|bytes|ttl|seq"
 )
+_TIME = re.compile(r"(?i)(?<![a-z])(rtt|latency|ping|delay)(?![a-z])")
 _DESCRIPTION = re.compile(r"name|code|iso|country|continent|region|city|area|group|provider|isp")
 
 
@@ -48,6 +50,8 @@ def find_rectangle(rows: list[Row], notes: list[str]) -> Rectangle | None:
     regions = any(is_region(header.cells[at]) for at in sites)
     if filled[0] not in texts or not (regions or 2 * len(sites) > max(len(others), 2)):
         return None
+    if not regions and any(_TIME.search(header.cells[at]) for at in others):
+        return None  # A long table that lacks a column.
     if not (regions or all(_describes(header.cells[at]) for at in texts[1:])):
         return None  # Two columns of names: a long table, under headings that we do not know.
     leading = [at for at in texts if at < sites[0]]

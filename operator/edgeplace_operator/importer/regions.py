@@ -10,7 +10,7 @@ _CODE = "|".join(
         r"(?:ap|ca|cn|eu|me|sa|uk|us|af|il|mx)-[a-z]{3,15}-[0-9]",  # Oracle
     )
 )
-_REGION = re.compile(rf"(?<![\w.-])(?:{_CODE})(?![\w.-])")
+_REGION = re.compile(rf"(?<![\w.-])(?:{_CODE})(?![\w.-])", re.IGNORECASE | re.ASCII)
 _LONGEST_HEADING = 200
 
 
@@ -20,9 +20,9 @@ def is_region(text: str) -> bool:
 
 def region_or_name(text: str) -> str:
     """The region's code, which nodes are labelled with, if the text has exactly one."""
-    if len(text) > _LONGEST_HEADING:
+    if len(text) > _LONGEST_HEADING or _REGION.fullmatch(text):
         return text
-    codes = set(_REGION.findall(text))
+    codes = set(_REGION.findall(text.lower()))
     if not codes and "(" in text:  # Azure's code is its name run together: East US (eastus).
         name, _, code = text.removesuffix(")").rpartition("(")
         if " " in name.strip() and code == "".join(name.split()).lower():

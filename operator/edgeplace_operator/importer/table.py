@@ -15,7 +15,7 @@ _LINES_SAMPLED = 200
 _MOST_LINES = 2_000_000
 MOST_CELLS = 10_000_000
 _EXCEL_HINT = re.compile(r'"?sep=([^\w\n"])"?\W*', re.IGNORECASE)
-_QUOTED = re.compile(r'"[^"]*"')
+_QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: (?:ms|us|µs)(?!\S))?)')
 _RULE = re.compile(r"[:+]?[-=]{3}[-=+:]*|```\w*")
 # Marks without width, the padding and end marks of old exports, and a terminal's colours.
@@ -99,7 +99,7 @@ def make_table(numbered: Iterable[tuple[int, list[str]]], delimiter: str) -> Tab
 
 def _find_delimiter(lines: list[str]) -> str:
     content = [line for line in lines if line.strip() and not line.startswith("#")]
-    sample = [_QUOTED.sub("", line) for line in content[:_LINES_SAMPLED]]
+    sample = _QUOTED.sub("", "".join(content[:_LINES_SAMPLED])).splitlines()
     counts = {mark: sum(mark in line for line in sample) for mark in _DELIMITERS}
     enough = max(0.6 * max(counts.values()), len(sample) / 3)
     return next((mark for mark, count in counts.items() if count >= enough), " ")
