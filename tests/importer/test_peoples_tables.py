@@ -23,6 +23,7 @@ from edgeplace_operator.importer.options import LossUnit, Unit
         "US site(s),a,b\na,0,12\nb,,0\n",
         "Latency in US\n,a,b\na,0,12\nb,,0\n",
         "from,to,One-way delay (ms)\na,b,6\n",
+        "from,to,one_way_us\na,b,6000\n",
         "from,to,owd\na,b,6\n",
         "from,to,one way latency,rtt\na,b,5,12\n",
         "One-way delays\n,a,b\na,0,6\nb,,0\n",
@@ -61,6 +62,7 @@ def test_timeouts_are_loss_unless_declared_unknown(imported):
         ("loss\na,b,9,1", {"loss_unit": LossUnit.PERCENT}),
         ("loss\na,b,9,0.01", {"loss_unit": LossUnit.RATIO}),
         ("loss\na,b,9,1\na,c,9,25", {}),
+        ("loss (0-1)\na,b,9,0.01", {}),
         ("sent,received\na,b,9,200,198", {}),
         ("sent,lost,loss\na,b,9,200,2,1", {}),
     ],
@@ -73,6 +75,7 @@ def test_loss(imported, columns, options):
     "table",
     [
         "country,fra,iad\nDE,9,95\nNA,150,\n",
+        "country,Ping to fra (ms),iad_rtt_ms\nDE,9,95\nNA,150,\n",
         ",fra,iad\nDE,9,95\nNA,150,n/a\n",
         "Pings of May\ncode,name,players,fra,iad\nDE,Germany,700,9,95\nNA,Namibia,3,150,\n",
     ],
@@ -94,6 +97,15 @@ def test_rows_and_columns_may_be_different_sites(imported, table):
 def test_a_cloud_region_is_named_by_its_code(imported, heading, code):
     rtts = imported(f',{code},b\n"{heading}",2,30\nb,31,2\n').rtts
     assert rtts == {(code, "b"): 30, ("b", code): 31}
+
+
+def test_a_status_column_tells_of_timeouts(imported):
+    table = "from,to,rtt,status\na,b,5,ok\na,b,0,timeout\n"
+    assert imported(table).targets["a", "b"] == {"to": "b", "rttMs": 5, "lossRatio": 0.5}
+
+
+def test_a_corner_can_vouch_for_a_single_column(imported):
+    assert imported("from/to,fra\nDE,9\nPL,20\n").rtts == {("DE", "fra"): 9, ("PL", "fra"): 20}
 
 
 def test_every_heading_may_span_lines(imported):

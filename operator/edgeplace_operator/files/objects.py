@@ -49,8 +49,8 @@ def is_relevant(body: Body) -> bool:
 
 def _meant_kind(body: Body) -> str | None:
     """The kind of the same API version that an unknown one is probably a misspelling of."""
-    known = (*_CORE_KINDS.items(), *CONTROLLERS.items())
-    alike = [name for name, kind in known if kind.api_version == body["apiVersion"]]
+    alike = [name for name, kind in _CORE_KINDS.items() if kind.api_version == body["apiVersion"]]
+    alike += [name for name, kind in CONTROLLERS.items() if kind.api_version == body["apiVersion"]]
     return closest(body["kind"], alike) if alike else None
 
 

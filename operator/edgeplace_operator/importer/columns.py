@@ -17,7 +17,7 @@ _UNIT_WORDS = {
 }  # fmt: skip
 _ALSO_WORDS = {"s", "us", "ns", "sec"}
 _AFTER_A_TIME = re.compile(
-    r"(?i:rtt|trips?|latency|latencies|pings?|delays?|times?|owd|jitter|mdev|avg|mean|median|p50"
+    r"(?i:rtt|trips?|latency|latencies|pings?|delays?|times?|owd|way|jitter|mdev|avg|mean|median|p50"
     r"|average|units?:?)[ _,]*(?:[(\[]|in[ _])?((?<![a-z])(?:s|us|ns|sec)|(?<=_)(?:S|US|NS|SEC)"
     r"|(?<=[a-zT])(?:S|Us|Ns|Sec))(?![\w-])"
 )

@@ -16,7 +16,7 @@ from edgeplace_operator.importer.columns import (
 )
 from edgeplace_operator.importer.findings import Findings, Reading, Unreadable, quoted
 from edgeplace_operator.importer.loss import LOSS, Losses
-from edgeplace_operator.importer.numbers import Numbers, is_value
+from edgeplace_operator.importer.numbers import Numbers, is_unanswered, is_value
 from edgeplace_operator.importer.options import Options
 from edgeplace_operator.importer.references import References
 from edgeplace_operator.importer.table import Row, Table
@@ -43,6 +43,7 @@ RTT_NAMES = [
 ]
 _JITTER = Column("", [*names("- rtt", "jitter mdev stddev stdev"), "avgjitter", "jitteravg"])
 _UNIT = Column("", ["unit", "units"])
+_STATUS = Column("", ["status", "result", "error"])
 _EXTREMES = [Column("", names("- rtt", end, "- rtt")) for end in ("min", "max")]
 _ONLY_END = Column("--to-column", [*_TO, *names(_KINDS, "- name"), "name", "address", "ip"])
 
@@ -99,11 +100,12 @@ def read_long_table(table: Table, header: Row, options: Options, findings: Findi
     losses, unit_at = Losses(table, header, rows, numbers, options), _UNIT.find(header)
     if len(header.cells) > 3 and not options.rtt_column:
         findings.notes.append(f"round trips are from the column {quoted(header.cells[rtt_at])}")
-    sites = References(findings)
+    sites, status_at = References(findings), _STATUS.find(header)
     for row in rows:
         start = options.from_site if from_at is None else row.cell(from_at)
         ends = sites.resolve(start or "", row.line), sites.resolve(row.cell(to_at), row.line)
-        cell = row.cell(rtt_at)
+        status = row.cell(status_at)
+        cell = status if status and is_unanswered(status) else row.cell(rtt_at)
         with_unit = f"{cell} {row.cell(unit_at)}" if unit_at and cell[-1:].isdigit() else cell
         rtt, loss = numbers.rtt_ms(with_unit, row.line), losses.ratio(row)
         if loss == 1 or rtt == math.inf:

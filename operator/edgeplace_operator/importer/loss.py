@@ -7,7 +7,8 @@ from edgeplace_operator.importer.options import LossUnit, Options
 from edgeplace_operator.importer.table import Row, Table
 
 LOSS = Column(
-    "", names("- packet pkt avg", "loss", "ratio - percent pct percentage rate fraction perc")
+    "",
+    names("- packet pkt avg", "loss", "ratio - percent pct percentage rate fraction perc 01 0100"),
 )
 _SENT = Column("", names("- packets", "sent transmitted xmt snt"))
 _RECEIVED = Column("", names("- packets", "received rcvd rcv recv"))
@@ -66,6 +67,6 @@ class Losses:
 
 
 def _unit_in(heading: str) -> LossUnit | None:
-    if any(word in heading for word in ("%", "perc", "pct")):
+    if any(word in heading for word in ("%", "perc", "pct", "0-100")):
         return LossUnit.PERCENT
-    return LossUnit.RATIO if "ratio" in heading or "fraction" in heading else None
+    return LossUnit.RATIO if any(word in heading for word in ("ratio", "fraction", "0-1")) else None

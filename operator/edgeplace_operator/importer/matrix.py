@@ -26,7 +26,7 @@ _OTHER_LAYOUTS = (
     "For a long table, name its columns with --from-column, --to-column and --rtt-column; "
     "a site list needs the columns latitude and longitude"
 )
-_UNIT_AFTER_NAME = re.compile(r"(?<=\w)(?:\s?[(\[](ms|s|sec|us|[µμ]s)[)\]]|[ _](ms))$")
+_UNIT_AFTER_NAME = re.compile(r"(?<=\w)(?:\s?[(\[](ms|s|sec|us|[µμ]s)[)\]]|[ _](ms|seconds))$")
 
 
 class _Grid(NamedTuple):

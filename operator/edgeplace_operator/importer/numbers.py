@@ -46,6 +46,10 @@ def is_unknown(cell: str) -> bool:
     return fold(cell) in _UNKNOWN
 
 
+def is_unanswered(cell: str) -> bool:
+    return fold(cell) in _UNREACHABLE
+
+
 def is_value(cell: str) -> bool:
     """True for what can stand in a column of latencies, as opposed to a name."""
     return is_number(cell) or is_unknown(cell) or fold(cell) in _UNREACHABLE

@@ -6,7 +6,7 @@ Nothing in its shape tells it from any other table of numbers, so its headings a
 import re
 from typing import NamedTuple
 
-from edgeplace_operator.importer.columns import TITLE_ROWS, words
+from edgeplace_operator.importer.columns import TITLE_ROWS, unit_of, words
 from edgeplace_operator.importer.findings import some_of
 from edgeplace_operator.importer.numbers import is_number, is_value
 from edgeplace_operator.importer.regions import is_region
@@ -18,9 +18,12 @@ _NO_SITE = re.compile(
     r"|players?|users?|samples?|sessions?|population|share|weight|value|score|size|amount|qty"
     r"|quantity|price|cost|usd|eur|budget|cpu|cores|memory|ram|capacity|bandwidth|mbps|distance|km"
     r"|lat|latitude|lon|lng|longitude|age|area|notes?|comments?|remarks?"
-    r"|sent|received|lost|packets|hops|bytes|ttl|seq"
+    r"|sent|received|lost|packets|hops|bytes|ttl|seq|x|y"
 )
 _TIME = re.compile(r"(?i)(?<![a-z])(rtt|latency|ping|delay)(?![a-z])")
+_TIME_BESIDE_NAME = re.compile(
+    r"(?i)^(?:rtt|latency|ping)[ _](?:to[ _])?(?=\w)|(?<=\w)[ _](?:rtt|latency|ping)(?=$|[ _])"
+)
 _DESCRIPTION = re.compile(r"name|code|iso|country|continent|region|city|area|group|provider|isp")
 
 
@@ -42,13 +45,15 @@ def find_rectangle(rows: list[Row], notes: list[str]) -> Rectangle | None:
     body = [row for row in rows if header and row.line > header.line and len(row.cells) > 1]
     if header is None or not body or any(len(row.cells) > len(header.cells) for row in body):
         return None
+    header = header._replace(cells=[header.cells[0], *map(_site_in, header.cells[1:])])
     columns = [[row.cell(at) for row in body] for at in range(len(header.cells))]
     filled = [at for at, cells in enumerate(columns) if any(cells) or header.cells[at]]
     texts = [at for at in filled if _holds_names(columns[at]) and not is_region(header.cells[at])]
     others = [at for at in filled if at not in texts]
     sites = [at for at in others if _is_site(header.cells[at])]
     regions = any(is_region(header.cells[at]) for at in sites)
-    if filled[0] not in texts or not (regions or 2 * len(sites) > max(len(others), 2)):
+    declared = {"from", "to"} <= set(words(header.cells[0]))  # A corner such as `from/to`.
+    if filled[0] not in texts or not (regions or 2 * len(sites) > max(len(others), 2 - declared)):
         return None
     if not regions and any(_TIME.search(header.cells[at]) for at in others):
         return None  # A long table that lacks a column.
@@ -66,6 +71,12 @@ def find_rectangle(rows: list[Row], notes: list[str]) -> Rectangle | None:
         for row in body
     ]
     return Rectangle(values, above, columns[name_at], " ".join(header.cells[: sites[0]]))
+
+
+def _site_in(heading: str) -> str:
+    """`ping Frankfurt` names a site, and `ping ms` none."""
+    rest = _TIME_BESIDE_NAME.sub("", heading)
+    return heading if all(unit_of(word) or word == "in" for word in words(rest)) else rest
 
 
 def _holds_names(cells: list[str]) -> bool:
