@@ -215,7 +215,7 @@ class Writer:
             state.refused = Backoff.after(state.refused, message, now, 1 if pod.managed else 5)
             if pod.managed:  # The policy may be about the node.
                 state.blocked[pod.uid] = state.refused
-                state.avoid(node, message, now, first_wait=1)
+                state.avoid(node, message, now, 10 if self._cache.is_replicated(key) else 1)
         raise error
 
     async def _delete(self, pod: Pod, force: bool) -> None:
