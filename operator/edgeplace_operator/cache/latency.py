@@ -62,6 +62,21 @@ class LatencyMap:
             rtt += np.array([origin.access_ms for origin in origins])[:, None]
         return Reach(rtt, source)
 
+    def ranked(self, origins: Sequence[Origin], rtt: Floats) -> Floats:
+        """The origins' `rtt` plus what loss and jitter are worth; itself if there are none."""
+        network, penalty = self.network, self.network.penalty
+        if penalty is None:
+            return rtt
+        ranked = rtt.copy()
+        for row, origin in zip(ranked, origins, strict=True):
+            if origin.latencies_ms:
+                plain = network.from_latencies(origin.latencies_ms).rtt
+                worse = network.from_latencies(origin.latencies_ms, ranked=True).rtt
+                row += (worse - np.where(np.isinf(plain), 0, plain))[self.site_of]
+            elif origin.site in network.index:
+                row += penalty[network.index[origin.site], self.site_of]
+        return ranked
+
     @cached_property
     def node_rtt(self) -> Floats:
         return self.network.rtt[np.ix_(self.site_of, self.site_of)]

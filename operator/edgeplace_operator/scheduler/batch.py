@@ -52,6 +52,7 @@ class PodRequest:
         allowed = allowed & (rtt.max(axis=0, initial=0) <= latency_limit(self.clients.bound))
         for nodes in self.rejections.values():
             allowed &= ~nodes
+        rtt = self.clients.ranked(snapshot.latency_map, rtt)
         total = (
             rtt.sum(axis=0) if self.weights is None else self.weights @ np.where(allowed, rtt, 0)
         )

@@ -10,7 +10,7 @@ from edgeplace_operator.api.errors import printable
 from edgeplace_operator.api.origin import Origin
 from edgeplace_operator.cache.latency import LatencyMap, latency_limit
 from edgeplace_operator.cache.snapshot import Snapshot
-from edgeplace_operator.core.capacity import Flags
+from edgeplace_operator.core.capacity import Flags, Floats
 from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.rules import Verdict
 
@@ -39,6 +39,10 @@ class Clients:
     def reach(self, latency_map: LatencyMap) -> Reach:
         rtt, source = latency_map.reach(self.origins)
         return Reach(rtt + self.processing_ms if self.processing_ms else rtt, source)
+
+    def ranked(self, latency_map: LatencyMap, rtt: Floats) -> Floats:
+        """What to rank nodes by, given the `rtt` of `reach`. Bounds and statuses do not use it."""
+        return latency_map.ranked(self.origins, rtt)
 
     def name(self, row: int) -> str:
         return f"{self.noun} {printable(self.names[row])}".strip()

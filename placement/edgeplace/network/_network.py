@@ -47,6 +47,8 @@ class Network:
     """`rtt` and `source` are symmetric matrices over `sites`, in name order.
 
     Sites that only links or reports name are sites too. Pass only reports that are still fresh.
+    `penalties` say what the loss and jitter of measured paths are worth, in the form of reports.
+    They make the matrix `penalty`, which is None if it would be all 0, and leave `rtt` alone.
     """
 
     def __init__(
@@ -56,12 +58,13 @@ class Network:
         topology: Topology | None = None,
         reports: Sequence[Report] = (),
         geo: Geo | None = None,
+        penalties: Sequence[Report] = (),
     ) -> None:
         self.topology = topology or Topology()
         self.geo = geo or Geo()
         listed = {site.name: site for site in sites}
         named = {*listed, *self.topology.sites}
-        for report in reports:
+        for report in (*reports, *penalties):
             named.update([report.site], report.rtt_ms)
         self.sites = tuple(listed.get(name) or Site(name) for name in sorted(named))
         self.index = {site.name: index for index, site in enumerate(self.sites)}
@@ -77,6 +80,7 @@ class Network:
         self._estimate()
         self._declare()
         self._measure(reports)
+        self.penalty = self._penalize(penalties)
         np.fill_diagonal(self.rtt, 0)
         np.fill_diagonal(self.source, Source.MEASURED)
         self.rtt.flags.writeable = self.source.flags.writeable = False
@@ -86,14 +90,19 @@ class Network:
             return self._nowhere()
         return Reach(self.rtt[self.index[site]], self.source[self.index[site]])
 
-    def from_latencies(self, latencies_ms: Mapping[str, float]) -> Reach:
-        """As the client measured; any other site through the listed one that is quickest."""
+    def from_latencies(self, latencies_ms: Mapping[str, float], *, ranked: bool = False) -> Reach:
+        """As the client measured; any other site through the listed one that is quickest.
+
+        If `ranked`, the way from the listed site onward counts with its penalty.
+        """
         amounts("latencies_ms", list(latencies_ms.values()), (None,))
         known = {self.index[site]: rtt for site, rtt in latencies_ms.items() if site in self.index}
         if not known:
             return self._nowhere()
         listed, measured = np.array(list(known)), np.array(list(known.values()), dtype=np.float64)
         onward = measured[:, None] + self.rtt[listed]
+        if ranked and self.penalty is not None:
+            onward += self.penalty[listed]
         via, every = onward.argmin(axis=0), np.arange(len(self.sites))
         reach = Reach(onward[via, every], self.source[listed[via], every])
         reach.rtt[listed], reach.source[listed] = measured, Source.MEASURED
@@ -123,20 +132,31 @@ class Network:
         self.source[block] = np.where(connected, Source.DECLARED, self.source[block])
 
     def _measure(self, reports: Sequence[Report]) -> None:
-        if not reports:
-            return
+        if reports:
+            both = self._combine("reports", reports)
+            measured = ~np.isnan(both)
+            self.rtt[measured], self.source[measured] = both[measured], Source.MEASURED
+
+    def _penalize(self, penalties: Sequence[Report]) -> Floats | None:
+        if not penalties:
+            return None
+        both = self._combine("penalties", penalties)
+        penalty = np.where((self.source == Source.MEASURED) & np.isfinite(both), both, 0)
+        np.fill_diagonal(penalty, 0)
+        return penalty if penalty.any() else None
+
+    def _combine(self, argument: str, reports: Sequence[Report]) -> Floats:
+        """The median in each direction, and the mean of the two; NaN without a report."""
         rows: dict[int, list[Floats]] = {}
         for report in reports:
-            name, row = f"reports[{report.site!r}].rtt_ms", np.full(len(self.sites), np.nan)
+            name, row = f"{argument}[{report.site!r}].rtt_ms", np.full(len(self.sites), np.nan)
             values = amounts(name, list(report.rtt_ms.values()), (None,), infinite=True)
             row[[self.index[site] for site in report.rtt_ms]] = values
             rows.setdefault(self.index[report.site], []).append(row)
         out = np.full(self.rtt.shape, np.nan)
         for site, readings in rows.items():
             out[site] = readings[0] if len(readings) == 1 else _median(np.array(readings))
-        both = np.where(np.isnan(out), out.T, np.where(np.isnan(out.T), out, (out + out.T) / 2))
-        measured = ~np.isnan(both)
-        self.rtt[measured], self.source[measured] = both[measured], Source.MEASURED
+        return np.where(np.isnan(out), out.T, np.where(np.isnan(out.T), out, (out + out.T) / 2))
 
 
 def _median(readings: Floats) -> Floats:
