@@ -2,13 +2,12 @@
 
 from contextlib import contextmanager
 
-from tests.cluster.lasting import renderer
-
 from sandbox.chart import NAMESPACE
 from sandbox.real.player import Traffic, endpoint
 from sandbox.watching import Watch
 from tests.cluster.builders import GAME_PORT, condition, network, session, wait_for_status
 from tests.cluster.pod_stories import PROBE, server
+from tests.cluster.replicated import renderer
 
 SETTINGS = (
     "moves.holdSeconds=1",

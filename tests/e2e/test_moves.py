@@ -1,9 +1,8 @@
 """Moves, drains and lost nodes, while players send packets."""
 
-from tests.cluster.lasting import published, wait_for_places
-
 from sandbox.real.player import ask, endpoint
 from tests.cluster.builders import condition, wait_for_phase, wait_for_status
+from tests.cluster.replicated import published, wait_for_places
 from tests.e2e.playing import following, home_links, home_renderer, match, playing, wait_for_ready
 
 
