@@ -116,6 +116,19 @@ def test_scenario_29_a_budget_that_can_never_be_met_says_what_to_write(api, give
     wait_for(lambda: len(pods_of(api, shared)) == 1, "the old pod to go")
 
 
+def test_two_budgets_on_one_pod_are_reported_without_that_advice(api, given):
+    spec = {"minAvailable": 1, "selector": {"matchLabels": {"edgeplace.dev/workload": "it"}}}
+    budget = {"apiVersion": "policy/v1", "kind": "PodDisruptionBudget", "spec": spec}
+    given(*near_and_far(), *(budget | {"metadata": {"name": name}} for name in "ab"))
+    shared = api.create(renderer("it", {"home": 1}))
+    wait_for_status(api, shared, lambda status: placed_on(status) == ["near"])
+    api.patch("Node", "near", {"spec": {"unschedulable": True}})
+    status = wait_for_status(
+        api, shared, lambda s: "more than one" in condition(s, "Settled")["message"]
+    )
+    assert "write minAvailable" not in condition(status, "Settled")["message"]
+
+
 @pytest.mark.parametrize("key", ["karpenter.sh/disrupted", "ToBeDeletedByClusterAutoscaler"])
 def test_scenario_30_replicas_leave_a_node_that_an_autoscaler_takes_away(api, given, key):
     given(*near_and_far())

@@ -90,7 +90,7 @@ class FakeCluster:
         await self.request("GET", path)
         return copy.deepcopy(self.pods.get(path.rpartition("/")[2]))
 
-    async def request(self, method, path, body=None, **_):
+    async def request(self, method, path, body=None, query=(), **_):
         self.requests.append((self.now, f"{method} {path}"))
         await asyncio.sleep(_ROUND_TRIP)
         for fault in self._faults:
@@ -99,6 +99,9 @@ class FakeCluster:
                 if fault.carried_out:
                     self._serve(method, path, body)
                 raise fault.error
+        if "dryRun" in query:
+            self.admit(body := copy.deepcopy(body))
+            return body
         return self._serve(method, path, body)
 
     def _serve(self, method, path, body):

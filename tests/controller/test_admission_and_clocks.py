@@ -7,7 +7,8 @@ import pytest
 
 from edgeplace_operator.core import clock
 from edgeplace_operator.core.times import format_time
-from tests.cluster.builders import GAME_PORT, condition, container, node, report, session
+from edgeplace_operator.kube.client import ApiError
+from tests.cluster.builders import GAME_PORT, condition, container, node, report, session, template
 from tests.cluster.replicated import renderer
 from tests.controller.fake import START, running
 
@@ -68,6 +69,38 @@ async def test_a_container_that_admission_puts_first_is_not_the_server():
         cluster.report("match", running_pod(False) | {"containerStatuses": reports})
         await sleep(1)
         assert cluster.status("match")["phase"] == "Succeeded" and not cluster.pods
+
+
+@pytest.mark.parametrize("kind", ["GameSession", "Renderer"])
+async def test_a_refused_dry_run_is_in_the_status_and_is_repeated(kind):
+    async with running() as cluster:
+        taint = {"key": "nvidia.com/gpu", "effect": "NoSchedule"}
+        cluster.admit = lambda pod: pod["spec"].update(tolerations=[{"operator": "Exists"}])
+        cluster.fail("POST .*/pods$", ApiError(403, "exceeded quota"))
+        cluster.apply(node("near", "near", taints=[taint]))
+        if kind == "GameSession":
+            cluster.apply(session("it", "home", maxLatencyMs=10))
+        else:
+            cluster.apply(renderer("it", {"home": 1}, maxLatencyMs=10))
+        await sleep(30)
+        assert "exceeded quota" in condition(cluster.status("it"), "Placed")["message"]
+        await sleep(35)
+        assert [pod["spec"]["nodeName"] for pod in cluster.pods.values()] == ["near"]
+
+
+async def test_a_pod_that_waited_for_its_claim_counts_as_an_attempt_if_it_does_not_start():
+    async with running(start_timeout=60) as cluster:
+        volumes = [{"name": "maps", "persistentVolumeClaim": {"claimName": "maps"}}]
+        cluster.apply(session("match", "home", template=template(volumes=volumes)))
+        await sleep(1)
+        waits = {"type": "PodScheduled", "reason": "Unschedulable", "message": "waiting for maps"}
+        cluster.report("match", {"conditions": [waits]})
+        await sleep(1)
+        (pod,) = cluster.pods.values()
+        cluster.apply(pod | {"spec": pod["spec"] | {"nodeName": "near"}, "status": {}})
+        await sleep(65)
+        status = cluster.status("match")
+        assert (status.get("attempts"), status.get("refusedBy")) == (1, ["near"])
 
 
 @pytest.mark.parametrize("skew", [-86400, 86400])

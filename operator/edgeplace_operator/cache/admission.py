@@ -13,8 +13,9 @@ Shape = tuple[str, str, str]
 
 class DryRunResult(NamedTuple):
     admitted: Admitted | None
-    """None if the pod was refused. Its real creation will say why."""
+    """None if the pod has always been refused."""
     expires_at: float
+    refusal: str = ""
 
 
 class AdmissionCache:
@@ -26,7 +27,7 @@ class AdmissionCache:
     def get(self, shape: Shape) -> DryRunResult | None:
         return self._results.get(shape)
 
-    def put(self, shape: Shape, admitted: Admitted | None, now: float) -> None:
-        self._results[shape] = DryRunResult(admitted, now + _LIFETIME_SECONDS)
+    def put(self, shape: Shape, admitted: Admitted | None, now: float, refusal: str = "") -> None:
+        self._results[shape] = DryRunResult(admitted, now + _LIFETIME_SECONDS, refusal)
         if len(self._results) > _MOST_ENTRIES:
             self._results = {k: each for k, each in self._results.items() if now < each.expires_at}

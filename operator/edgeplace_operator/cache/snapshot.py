@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from edgeplace import TooLargeError
 from edgeplace_operator.api.template import PodSource
+from edgeplace_operator.cache.admission import DryRunResult
 from edgeplace_operator.cache.latency import LatencyMap
 from edgeplace_operator.cache.state import ReconcileState
 from edgeplace_operator.core.actions import Nomination
@@ -97,6 +98,7 @@ class ReconcileRequest:
     """Templates that cannot be planned before a dry run, by shape."""
     outdated: dict[str, TemplateInfo] = field(default_factory=dict)
     """Templates whose dry run is to be repeated, by shape."""
+    refused_dry_run: DryRunResult | None = None
 
     @property
     def owner(self) -> Workload:

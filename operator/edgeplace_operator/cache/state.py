@@ -51,7 +51,7 @@ class ReconcileState:
     admitted: dict[str, Admitted] = field(default_factory=dict)
     """By revision."""
     noticed: dict[str, float] = field(default_factory=dict)
-    """When a pod, by UID, was first seen to be unschedulable, refused or without clients."""
+    """When a pod, by UID, was first seen to be unschedulable, or without clients."""
     waiting_since: float | None = None
     drops: int = 0
     """How many plans in a row were dropped because its inputs had changed."""

@@ -42,8 +42,8 @@ class DryRunner:
                 admission.put(
                     shape, action.template_info.learn(Needs.of(pod["spec"]), 0), clock.now()
                 )
-            except ApiError:
-                admission.put(shape, known.admitted if known else None, clock.now())
+            except ApiError as error:
+                admission.put(shape, known.admitted if known else None, clock.now(), error.message)
             finally:
                 self._running.pop(shape).set()
         self._cache.queue.add(key)

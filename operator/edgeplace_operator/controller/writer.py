@@ -319,8 +319,8 @@ async def _together(jobs: list[Coroutine[None, None, object]]) -> None:
 def _budget_refusal(error: ApiError) -> str:
     """The API server's words, and advice where the budget can never be met."""
     causes = [cause.get("message", "") for cause in error.details.get("causes") or ()]
-    counted = any(re.search(r"needs [1-9]\d* healthy", cause) for cause in causes)
-    return " ".join([error.message, *causes]) + ("" if counted else f"; {_BUDGET_ADVICE}")
+    uncounted = any(not re.search(r"needs [1-9]\d* healthy", cause) for cause in causes)
+    return " ".join([error.message, *causes]) + (f"; {_BUDGET_ADVICE}" if uncounted else "")
 
 
 def _makes_way(action: actions.Action, creates: list[actions.Create]) -> bool:

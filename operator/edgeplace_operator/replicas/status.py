@@ -8,6 +8,7 @@ from edgeplace_operator.core.resources import Body
 from edgeplace_operator.replicas.model import Model, Routing, Slot, Slots, View
 from edgeplace_operator.replicas.pods import IDLE, ReplicaPods, managed_info
 from edgeplace_operator.scheduler import statuses
+from edgeplace_operator.scheduler.dry_runs import retry_dry_run
 from edgeplace_operator.scheduler.filters import latency_rejections, node_rejections, summary
 from edgeplace_operator.scheduler.statuses import Condition
 
@@ -74,6 +75,7 @@ def _placed(model: Model, view: View, outlook: Routing, outcome: Outcome) -> Con
     message = f"{words}; for {clients.name(0)}: {summary(rejections, len(model.table), otherwise)}"
     if last := max(state.avoided.values(), key=lambda backoff: backoff.retry_at, default=None):
         message += f"; last failure: {last.message}"
+    message += retry_dry_run(snapshot, model.request, outcome)
     _hint(model, slot, outcome)
     return Condition(False, statuses.UNSCHEDULABLE, message)
 

@@ -7,7 +7,7 @@ some node's taint keeps out.
 
 from edgeplace_operator.cache.admission import AdmissionCache
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
-from edgeplace_operator.core.actions import DryRun, Start
+from edgeplace_operator.core.actions import DryRun, Outcome, Start
 from edgeplace_operator.core.rules import Verdict
 from edgeplace_operator.core.templates import Admitted, TemplateInfo
 from edgeplace_operator.scheduler.manifests import pod_manifest, pod_name
@@ -24,7 +24,18 @@ def look_up(
         request.awaited[template.shape] = template
     elif snapshot.now >= result.expires_at:
         request.outdated[template.shape] = template
+    if result and result.refusal:
+        request.refused_dry_run = result
     return result.admitted if result else None
+
+
+def retry_dry_run(snapshot: Snapshot, request: ReconcileRequest, outcome: Outcome) -> str:
+    """For work that has no node: has a refused dry run repeated, and gives words to append."""
+    if (result := request.refused_dry_run) is None:
+        return ""
+    if snapshot.now < result.expires_at:
+        outcome.requeue_at(result.expires_at)
+    return f"; a dry run of its pod was refused: {result.refusal}"
 
 
 def dry_runs(snapshot: Snapshot, request: ReconcileRequest) -> list[DryRun]:

@@ -1,6 +1,7 @@
 """A GameSession whose pod is bound: its start, its run, its end, and what is cleared away after."""
 
 import math
+from dataclasses import dataclass
 
 from edgeplace_operator.api.workloads import GameSessionSpec
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
@@ -16,6 +17,12 @@ from edgeplace_operator.workloads.sessions.status import SessionStatus
 MOST_ATTEMPTS = 5
 _ROUNDING_SECONDS = 1.0
 """Times in a status are rounded down to whole seconds, and no deadline may come early."""
+
+
+@dataclass
+class _GivenUp:
+    uid: str | None = None
+    """Of the last pod that was counted as an attempt."""
 
 
 class Lifecycle:
@@ -66,8 +73,8 @@ class Lifecycle:
     def try_again(self, pod: Pod, reason: str, message: str) -> None:
         """Gives up a pod that has not run, and after some of them the session."""
         state, history = self._request.state, self.status.history
-        if pod.uid not in state.noticed:
-            state.noticed[pod.uid] = self._snapshot.now
+        if (given_up := state.of(_GivenUp)).uid != pod.uid:
+            given_up.uid = pod.uid
             state.avoid(pod.node or "", message, self._snapshot.now, first_wait=1)
             history["attempts"] = (history["attempts"] or 0) + 1
             self.status.note_refusal(pod.node)

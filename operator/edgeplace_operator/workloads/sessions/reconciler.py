@@ -17,6 +17,7 @@ from edgeplace_operator.scheduler.binding import (
     learn_of_other_scheduler,
     template_conflicts,
 )
+from edgeplace_operator.scheduler.dry_runs import retry_dry_run
 from edgeplace_operator.scheduler.filters import ANTI_AFFINITY, Clients
 from edgeplace_operator.scheduler.manifests import pod_name
 from edgeplace_operator.workloads.sessions.lifecycle import Lifecycle
@@ -66,6 +67,7 @@ class SessionReconciler:
             backoffs = self._request.state.avoided.values()
             if last := max(backoffs, key=lambda backoff: backoff.retry_at, default=None):
                 message += f"; last refusal: {last.message}"
+            message += retry_dry_run(self._snapshot, self._request, self.outcome)
             self._wait(statuses.UNSCHEDULABLE, message)
             return
         node, template_info = (
