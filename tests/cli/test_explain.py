@@ -56,7 +56,9 @@ def test_where_one_change_is_not_enough_two_are_named():
 def test_a_relaxation_that_will_place_it_is_pointed_out():
     steps = [{"afterSeconds": 10, "maxLatencyMs": 4}, {"afterSeconds": 20, "maxLatencyMs": 8}]
     match = session("m", "home", maxLatencyMs=1, latencyRelaxation=steps)
-    assert "allows 8 ms after 20 s" in explained("gsn/m", *near_and_far(), match).out
+    lines = explained("gsn/m", *near_and_far(), match).out.splitlines()
+    assert lines[1].startswith("it will be placed on near after 20 s")
+    assert "It would be placed at once with: a bound of 5 ms" in lines
 
 
 def test_a_match_does_not_stand_in_its_own_way_on_a_link():

@@ -69,7 +69,10 @@ def test_a_waiting_pod_says_why_and_takes_the_room_that_a_match_gives_back(api, 
     given(*near_and_far(cpu=1))
     wait_for_phase(api, api.create(session("match", "home")))
     waiting = api.create(annotated("waiting", "home", within=10, **OURS))
-    message = "0/2 nodes: 1 over 10 ms (best is 20 ms at far, for client home), 1 short of cpu"
+    message = (
+        "0/2 nodes: 1 short of cpu (near is within the bound and lacks 1 cpu), "
+        "1 over 10 ms (best is 20 ms at far, for client home)"
+    )
     assert refusal(api, waiting) == message
     assert event(api, waiting, "FailedScheduling", message)["type"] == "Warning"
 

@@ -19,6 +19,7 @@ from edgeplace_operator.report.entries import given_entry, planned_entries
 from edgeplace_operator.simulation.explain import explain
 from edgeplace_operator.simulation.preview import opts_in
 from edgeplace_operator.workloads.explain.choices import Choice, Leg, Route
+from edgeplace_operator.workloads.sessions.relaxation import WILL_BE_PLACED
 from edgeplace_operator.workloads.summary import Entry
 
 _SOURCES = {source.name.lower() for source in Source}
@@ -92,7 +93,7 @@ def show(inputs: Inputs, settings: Settings, key: Key) -> None:
         header = ("CLIENT", "NODE", ">MS", "SOURCE", "NEXT REPLICA", ">MS", "SOURCE")
         terminal.table(header, map(_route_row, explanation.routes))
     for choice in explanation.choices:
-        _show_choice(terminal, choice)
+        _show_choice(terminal, choice, entry.message.startswith(WILL_BE_PLACED))
 
 
 def _telling_pod(terminal: Terminal, controller: Key, pods: list[Entry]) -> Key:
@@ -117,13 +118,14 @@ def _headline(terminal: Terminal, entry: Entry) -> None:
         terminal.line(Styled(entry.trouble, Style.YELLOW))
 
 
-def _show_choice(terminal: Terminal, choice: Choice) -> None:
+def _show_choice(terminal: Terminal, choice: Choice, in_time: bool) -> None:
     terminal.gap()
     if choice.title:
         terminal.line(Styled(choice.title[0].upper() + choice.title[1:], Style.BOLD))
     remedies = choice.remedies()
     if remedies:
-        terminal.line(Styled("It would be placed with:", Style.BOLD), "; or ".join(remedies))
+        lead = f"It would be placed {'at once ' * in_time}with:"
+        terminal.line(Styled(lead, Style.BOLD), "; or ".join(remedies))
         terminal.gap()
     verdicts = dict.fromkeys(choice.chosen, Styled("chosen", Style.GREEN))
     runner_up = Styled("runner-up" if choice.chosen else "open", Style.PLAIN)

@@ -9,8 +9,9 @@ from edgeplace_operator.replicas.model import Model, Routing, Slot, Slots, View
 from edgeplace_operator.replicas.pods import IDLE, ReplicaPods, managed_info
 from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.scheduler.dry_runs import retry_dry_run
-from edgeplace_operator.scheduler.filters import latency_rejections, node_rejections, summary
+from edgeplace_operator.scheduler.filters import latency_rejections, node_rejections
 from edgeplace_operator.scheduler.statuses import Condition
+from edgeplace_operator.scheduler.waiting import why_waiting
 
 
 def report(
@@ -72,7 +73,8 @@ def _placed(model: Model, view: View, outlook: Routing, outcome: Outcome) -> Con
     if not model.whole:
         rejections["with a full replica"] = model.flags(view.future)
     rejections |= node_rejections(snapshot, model.needs(slot)) | model.rejections(slot.part)
-    message = f"{words}; for {clients.name(0)}: {summary(rejections, len(model.table), otherwise)}"
+    why = why_waiting(snapshot, model.needs(slot), clients, rejections, otherwise)
+    message = f"{words}; for {clients.name(0)}: {why}"
     if last := max(state.avoided.values(), key=lambda backoff: backoff.retry_at, default=None):
         message += f"; last failure: {last.message}"
     message += retry_dry_run(snapshot, model.request, outcome)

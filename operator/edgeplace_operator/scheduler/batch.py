@@ -19,8 +19,8 @@ from edgeplace_operator.scheduler.filters import (
     Rejections,
     latency_rejections,
     node_rejections,
-    summary,
 )
+from edgeplace_operator.scheduler.waiting import why_waiting
 
 STARVATION_SECONDS = 10.0
 """After being passed over for this long, work is placed first, or has room kept for it."""
@@ -108,8 +108,9 @@ class Batch:
         )
         if pod_request.nomination:  # Its own hold is no reason.
             self._lift(pod_request.nomination)
-        message = summary(
-            self.rejections(pod_request), len(self._snapshot.table), "passed over by the algorithm"
+        rejections, otherwise = self.rejections(pod_request), "passed over by the algorithm"
+        message = why_waiting(
+            self._snapshot, pod_request.needs, pod_request.clients, rejections, otherwise
         )
         if pod_request.nomination:
             self._keep(pod_request.nomination)

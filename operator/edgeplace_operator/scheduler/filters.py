@@ -114,20 +114,9 @@ def first_rejections(rejections: Rejections, count: int) -> Rejections:
     return counted
 
 
-def summary(rejections: Rejections, count: int, otherwise: str) -> str:
-    """Such as "0/24 nodes: 19 over 40 ms (...), 3 short of cpu, 2 cordoned"."""
-    counted = first_rejections(rejections | {otherwise: np.ones(count, dtype=np.bool_)}, count)
-    totals = sorted(((int(nodes.sum()), words) for words, nodes in counted.items()), key=_by_size)
-    return f"0/{count} nodes: " + (", ".join(f"{n} {words}" for n, words in totals) or "none exist")
-
-
 def milliseconds(value: float, unlike: float | None = None) -> str:
     """Briefly, but never so rounded that it looks like `unlike`."""
     for digits in (1, 3, 6):
         if unlike is None or round(value, digits) != round(unlike, digits):
             break
     return f"{round(value, 6 if unlike is None else digits):.10g} ms"
-
-
-def _by_size(entry: tuple[int, str]) -> int:
-    return -entry[0]

@@ -9,14 +9,12 @@ import numpy as np
 from edgeplace.network import Reach, Source
 from edgeplace_operator.cache.latency import latency_limit
 from edgeplace_operator.cache.snapshot import Snapshot
-from edgeplace_operator.core.capacity import HOST_PORTS, demand_of
+from edgeplace_operator.core.capacity import demand_of
 from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.nodes import Node
 from edgeplace_operator.core.rules import Verdict
 from edgeplace_operator.scheduler.filters import Clients, Rejections, milliseconds
-
-_BINARY = (("Gi", 2**30), ("Mi", 2**20), ("Ki", 2**10))
-_IN_BYTES = ("memory", "ephemeral-storage", "hugepages-")
+from edgeplace_operator.scheduler.waiting import quantity, resource_name
 
 
 class Obstacle(NamedTuple):
@@ -72,22 +70,12 @@ def of_node(
     for name, amount in demand_of(needs).items():
         free = int(capacity.column(name)[index])
         if free < amount:
-            what = name.removeprefix(f"{HOST_PORTS}/") + " host ports" * name.startswith(HOST_PORTS)
-            detail = f"needs {_quantity(name, amount)}, {_quantity(name, max(free, 0))} free"
-            remedy = f"{_quantity(name, amount - free)} more {what} {where}"
+            what = resource_name(name)
+            detail = f"needs {quantity(name, amount)}, {quantity(name, max(free, 0))} free"
+            remedy = f"{quantity(name, amount - free)} more {what} {where}"
             yield Obstacle(f"short of {what}", detail, remedy, amount - free)
     for port in sorted(needs.host_ports):
         if any(map(port.clashes, capacity.ports[index])):
             named = f"{port.port}/{port.protocol}"
             yield Obstacle("host port taken", named, f"host port {named} free {where}")
     yield from (Obstacle(rule) for rule, nodes in rejections.items() if nodes[index])
-
-
-def _quantity(resource: str, amount: int) -> str:
-    """Exactly, so that a remedy is enough."""
-    if resource == "cpu":
-        return f"{amount}m" if amount % 1000 else str(amount // 1000)
-    for suffix, unit in _BINARY if amount and resource.startswith(_IN_BYTES) else ():
-        if amount % unit == 0:
-            return f"{amount // unit}{suffix}"
-    return str(amount)

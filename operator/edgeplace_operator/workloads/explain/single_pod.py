@@ -18,7 +18,6 @@ from edgeplace_operator.scheduler.filters import (
     ANTI_AFFINITY,
     Clients,
     anti_affinity_conflicts,
-    milliseconds,
 )
 from edgeplace_operator.workloads.explain import obstacles
 from edgeplace_operator.workloads.explain.choices import Choice, Explanation
@@ -34,17 +33,6 @@ def session(snapshot: Snapshot, request: ReconcileRequest) -> Explanation:
         release(snapshot, pod)
     pod_request = SessionReconciler(snapshot, request).pod_request()
     choice = _of_request(snapshot, pod_request, request.owner.status.get("node"), "summed ms")
-    worst = pod_request.clients.reach(snapshot.latency_map).rtt.max(axis=0)
-    only_far = [
-        worst[index]
-        for index, found in enumerate(choice.obstacles)
-        if len(found) == 1 and found[0].rule.startswith("over ")
-    ]
-    for step in request.owner.spec.latency_relaxation if choice.remedies() and only_far else ():
-        if step.max_latency_ms >= min(only_far):
-            bound = milliseconds(step.max_latency_ms)
-            choice.remark = f"latencyRelaxation allows {bound} after {step.after_seconds:g} s."
-            break
     return Explanation([choice])
 
 

@@ -21,6 +21,7 @@ from edgeplace_operator.scheduler.dry_runs import retry_dry_run
 from edgeplace_operator.scheduler.filters import ANTI_AFFINITY, Clients
 from edgeplace_operator.scheduler.manifests import pod_name
 from edgeplace_operator.workloads.sessions.lifecycle import Lifecycle
+from edgeplace_operator.workloads.sessions.relaxation import foresee
 
 _LAST_CHANCE = 2.0
 """Creation times are whole seconds, so a session gets a try this long after its timeout."""
@@ -63,7 +64,8 @@ class SessionReconciler:
 
     def settle(self, pod_request: PodRequest, batch: Batch) -> None:
         if pod_request.node is None:
-            message = batch.wait(pod_request, self.outcome)
+            message = foresee(self._snapshot, batch, self._spec, pod_request)
+            message += batch.wait(pod_request, self.outcome)
             backoffs = self._request.state.avoided.values()
             if last := max(backoffs, key=lambda backoff: backoff.retry_at, default=None):
                 message += f"; last refusal: {last.message}"
