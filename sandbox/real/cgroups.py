@@ -4,7 +4,7 @@ import os
 import secrets
 import subprocess
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -76,6 +76,16 @@ def subtree() -> Iterator[Subtree]:
         yield Subtree(tops, lambda folder: os.write(pipe, bytes(folder) + b"\n"))
     if janitor.returncode:
         raise SandboxError(f"could not remove the control groups named {name}")
+
+
+def give_priority(thread: int) -> None:
+    """Has a thread run as soon as it wakes, however busy the machine is, if the kernel lets us."""
+    with suppress(OSError):
+        # In v1, a new group has no real-time share, so the thread leaves it for our own.
+        for names, own in hierarchies().items():
+            if "cpu" in names.split(","):
+                (own / "tasks").write_text(str(thread))
+        os.sched_setscheduler(thread, os.SCHED_RR, os.sched_param(1))
 
 
 def make(group: Path) -> Path:

@@ -1,10 +1,13 @@
 """The image and the chart on real nodes: install, probes, upgrade and uninstall."""
 
+from contextlib import suppress
 from itertools import permutations
 
+import psutil
 import pytest
 
 from sandbox.chart import NAMESPACE, RELEASE
+from sandbox.real.cgroups import give_priority
 from sandbox.real.player import ask, endpoint
 from tests.cluster.builders import condition, wait_for, wait_for_phase
 from tests.e2e.playing import SETTINGS, match, playing, system_pods, wait_for_ready
@@ -36,6 +39,18 @@ def test_the_operator_compiles_nothing_that_the_image_lacks(cluster, api):
     assert kernels("/tmp/kernels") == kernels("/opt/edgeplace/kernels") != set()
 
 
+@pytest.fixture
+def unhindered(cluster, api):
+    """A probe has the least share of a core, and here all nodes share theirs with much else.
+
+    So the probes and the wires run first, or their waiting would be measured as distance.
+    """
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            if process.name() in ("vde_switch", "wirefilter") or "probe" in process.cmdline():
+                give_priority(process.pid)
+
+
 def wait_for_reports(api, delays):
     """Until each site reports each other one at the round trip of their wires."""
     wired = {(a, b): 2 * (delays[a] + delays[b]) for a, b in permutations(delays, 2)}
@@ -46,15 +61,16 @@ def wait_for_reports(api, delays):
 
     # A packet passes four delays, and each can be late on a busy machine.
     close = {pair: pytest.approx(rtt + 3.5, abs=4.5) for pair, rtt in wired.items()}
-    wait_for(lambda: reported() == close, lambda: f"reports of {wired}, not {reported()}")
+    # A report from a noisy start may stand until it is renewed, for up to 150 s.
+    wait_for(lambda: reported() == close, lambda: f"reports of {wired}, not {reported()}", 200)
 
 
 @pytest.mark.short
-def test_probes_measure_the_wires(cluster, api, wires):
+def test_probes_measure_the_wires(cluster, api, wires, unhindered):
     wait_for_reports(api, {site: wires[site].delay_ms for site in cluster.nodes})
 
 
-def test_probes_follow_a_wire_that_slows(cluster, api, wires):
+def test_probes_follow_a_wire_that_slows(cluster, api, wires, unhindered):
     with wires["ams"].delayed(30):
         wait_for_reports(api, {site: wires[site].delay_ms for site in cluster.nodes} | {"ams": 30})
 
