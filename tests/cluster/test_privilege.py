@@ -40,7 +40,8 @@ def test_the_operator_cannot_change_what_it_only_reads(control_plane):
     assert not may(api, operator, "create", "leases", **lease | {"namespace": "kube-system"})
     for verb in ("create", "update", "patch", "delete"):
         assert not may(api, operator, verb, "nodes", namespace="")
-        assert not any(may(api, operator, verb, kind, group=GROUP) for kind in WORKLOADS + NETWORK)
+        allowed = [k for k in WORKLOADS + NETWORK if may(api, operator, verb, k, group=GROUP)]
+        assert allowed == (["gamesessions"] if verb == "delete" else [])  # For their TTL.
 
 
 def test_with_watched_namespaces_it_neither_can_nor_does_write_elsewhere(
@@ -55,6 +56,9 @@ def test_with_watched_namespaces_it_neither_can_nor_does_write_elsewhere(
     for verb, resource in [("create", "pods"), ("delete", "pods"), ("create", "pods/binding")]:
         assert may(api, user_of(operator.account), verb, resource, "games")
         assert not may(api, user_of(operator.account), verb, resource, "default")
+    for verb, resource, group in [("list", "events", ""), ("delete", "gamesessions", GROUP)]:
+        assert may(api, user_of(operator.account), verb, resource, "games", group)
+        assert not may(api, user_of(operator.account), verb, resource, "default", group)
     assert "forbidden" not in operator.log()
 
 
