@@ -8,14 +8,12 @@ RUN python3 -m venv /opt/pip && python3 -m venv --without-pip /opt/edgeplace
 WORKDIR /source
 
 COPY requirements/runtime.txt requirements/
-# The root is read-only at run time, so bytecode that is not written here is never cached. Of the
-# large kubernetes package only the kubeconfig reader is used, and only outside a cluster.
+# The root is read-only at run time, so bytecode that is not written here is never cached.
 RUN /opt/pip/bin/pip --python /opt/edgeplace/bin/python install \
       --no-deps --only-binary :all: --requirement requirements/runtime.txt \
  && find /opt/edgeplace/lib -type d -name tests -prune -exec rm -r {} + \
- && rm -r /opt/edgeplace/lib/python3*/site-packages/kubernetes/aio \
  && python3 -m compileall -q -j0 --invalidation-mode unchecked-hash \
-      -x '/kubernetes/client/(api|models)/|/pygments/lexers/' /opt/edgeplace/lib
+      -x '/pygments/lexers/' /opt/edgeplace/lib
 
 # The solvers take longest, so they have a layer that a change to the operator keeps. numba knows a
 # source file by its path and content, so they are compiled where the install below puts them.

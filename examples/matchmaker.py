@@ -1,5 +1,6 @@
 """Asks for a game server near some players, and prints where they should connect.
 
+pip install kubernetes
 python examples/matchmaker.py 'ana={"fra": 12, "ams": 19}' 'ben={"ams": 8}'
 """
 

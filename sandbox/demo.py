@@ -25,7 +25,7 @@ def run_demo(keep: bool) -> None:
         _step("Adding simulated nodes in real cities: their pods get statuses, but run nothing")
         _apply(plane, "nodes", "network")
         _show_nodes(plane.api)
-        _step("Starting the operator (its first start compiles the solvers, which takes a while)")
+        _step("Starting the operator")
         with Operator(plane) as operator:
             try:
                 _place_matches(plane)

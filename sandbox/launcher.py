@@ -16,7 +16,7 @@ from sandbox.control_plane import ControlPlane, answers
 from sandbox.processes import Child
 
 _FIRST_START = 400.0
-"""Seconds. The first start compiles the solvers."""
+"""Seconds, on however busy a machine."""
 _ACCESS = ("ServiceAccount", "ClusterRole", "ClusterRoleBinding", "Role", "RoleBinding")
 
 _installed: WeakKeyDictionary[ControlPlane, dict[str, Body]] = WeakKeyDictionary()

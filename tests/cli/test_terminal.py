@@ -55,7 +55,7 @@ def imported(*arguments):
 
 def test_help_and_a_small_plan_load_nothing_slow():
     assert not imported("--help") & {"numpy", "pydantic", "aiohttp", "yaml", "rich"}
-    modules = imported("plan", *SESSIONS)
+    modules = imported("plan", EXAMPLES)
     assert "numpy" in modules
     assert not modules & {"numba", "aiohttp", "kopf", "kubernetes"}
 
@@ -113,14 +113,27 @@ def test_ctrl_c_ends_a_solve_that_highs_would_never_finish():
         assert process.wait() == -signal.SIGINT
 
 
-def test_a_first_compilation_is_announced_and_ctrl_c_ends_it(tmp_path):
+@pytest.fixture
+def crowded(tmp_path):
     chance, bodies = random.Random(0), [node(f"n{n}", f"s{n}", cpu=14) for n in range(20)]
     for n in range(300):
         players = [{"name": "p", "latenciesMs": {f"s{s}": chance.random() for s in range(20)}}]
         bodies.append(session(f"m{n}", players=players, cpu=f"{chance.randint(500, 1500)}m"))
     path = tmp_path / "crowded.json"
     path.write_text("".join(map(json.dumps, bodies)))
-    with on_a_terminal(*PROGRAM, "plan", path, NUMBA_CACHE_DIR=str(tmp_path)) as (process, read):
+    return path
+
+
+def test_a_first_compilation_is_announced_on_a_pipe(crowded, tmp_path):
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen([*PROGRAM, "plan", crowded], env=cold, stderr=subprocess.PIPE) as process:
+        said = process.stderr.readline()
+        process.kill()
+    assert said.startswith(b"Compiling the solvers")
+
+
+def test_a_first_compilation_is_announced_and_ctrl_c_ends_it(crowded, tmp_path):
+    with on_a_terminal(*PROGRAM, "plan", crowded, NUMBA_CACHE_DIR=str(tmp_path)) as (process, read):
         assert "Compiling the solvers" in read(until="only this once")
         process.send_signal(signal.SIGINT)
         assert process.wait() == -signal.SIGINT

@@ -48,7 +48,7 @@ def one_off() -> Iterator[None]:
 
 
 class Progress:
-    """Set `doing` as the work goes on. Nothing is shown for quick work, or in a pipe."""
+    """Set `doing` as the work goes on. Quick work is silent. A pipe is told only of compiling."""
 
     def __init__(self, doing: str) -> None:
         self.doing = doing
@@ -74,12 +74,14 @@ class Progress:
         while not self._done.wait(_TICK):
             self._listen()
             elapsed = time.monotonic() - started
+            if self.compilations and not told:
+                print(f"{_CLEAR if shown else ''}{_COMPILING}", file=sys.stderr, flush=True)
+                told = True
             if elapsed < _QUIET_SECONDS or not is_terminal(sys.stderr):
                 continue
-            notice = f"{_COMPILING}\n" if self.compilations and not told else ""
             doing = printable(self.doing, max(shutil.get_terminal_size().columns - 16, 10))
-            print(f"{_CLEAR}{notice}{doing}, {elapsed:.0f} s", end="", file=sys.stderr, flush=True)
-            shown, told = True, told or bool(notice)
+            print(f"{_CLEAR}{doing}, {elapsed:.0f} s", end="", file=sys.stderr, flush=True)
+            shown = True
         if shown:
             print(_CLEAR, end="", file=sys.stderr, flush=True)
         if self._listener:

@@ -7,6 +7,7 @@ import socket
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 
+from edgeplace._shared import background
 from edgeplace._shared.warm_up import warm_up
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.controller.extender_sync import ExtenderSync
@@ -68,7 +69,7 @@ class Manager:
                     self._extender_sync.run(self._extender, self._network_updater.built)
                 )
                 tasks.create_task(self._requeuer.run())
-            await in_thread(lambda: warm_up("sessions"))
+            await in_thread(lambda: background.start(lambda: warm_up("sessions"), _log.info))
             await self._informers.synced()
             tasks.create_task(self._network_updater.run())
             await self._network_updater.built.wait()

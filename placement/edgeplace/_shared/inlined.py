@@ -1,9 +1,9 @@
 """A compilation setting for the innermost steps of a search."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
-import numba
+from edgeplace._shared.compiled import step
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -13,5 +13,4 @@ def inlined(function: _Function) -> _Function:
 
     A call copies every field of each named tuple that it passes, which can cost more than the step.
     """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_Function, numba.njit(error_model="numpy", forceinline=True, **options)(function))
+    return step(function, forceinline=True)

@@ -2,23 +2,43 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 
 from edgeplace._shared.outcomes import ProblemError
 
 _EXACT_SECONDS = 60.0
+_stopped: ContextVar[float] = ContextVar("stopped", default=0.0)
+
+
+def _now() -> float:
+    return time.monotonic() - _stopped.get()
+
+
+@contextmanager
+def clock_stopped() -> Iterator[None]:
+    """The time in here counts against no deadline of this thread."""
+    started = time.monotonic()
+    try:
+        yield
+    finally:
+        _stopped.set(_stopped.get() + time.monotonic() - started)
 
 
 class Deadline:
     """A cap on a solve. Searches are bounded by work, and look here between slices of it."""
 
     def __init__(self, time_limit: float | None) -> None:
-        self._end = math.inf if time_limit is None else time.monotonic() + time_limit
+        self._end = math.inf if time_limit is None else _now() + time_limit
         self.hit = False
 
     def remaining(self) -> float:
-        return max(0.0, self._end - time.monotonic())
+        return max(0.0, self._end - _now())
+
+    def shorten(self, seconds: float) -> None:
+        self._end = min(self._end, _now() + seconds)
 
     def passed(self) -> bool:
         """Whether to stop now. `hit` remembers a yes, for `Result.timed_out`."""

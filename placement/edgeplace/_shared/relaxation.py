@@ -129,7 +129,7 @@ def tighten(state: Relaxation, target: float, enough: float, steps: int, budget:
 def _propose(state: Relaxation, target: float) -> None:
     bound, norm = state.progress[_BOUND], 0.0
     for point in range(len(state.price)):
-        norm += state.stride[point] * state.direction[point] ** 2
+        norm += state.stride[point] * (state.direction[point] * state.direction[point])
     length = 0.0
     if norm > 1e-12:
         length = (

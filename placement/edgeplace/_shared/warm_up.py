@@ -52,11 +52,11 @@ def _renderers() -> None:
 
 
 def _vr() -> None:
-    rtt, between = _map(24, 8)
-    game, costs = np.arange(24) % 2, [5, 7, 9]
+    rtt, between = _map(32, 8)
+    game, costs = np.arange(32) % 2, [5, 7, 9]
     vr.solve(
         vr.Problem(
-            rtt=rtt, node_rtt=between, game=game, capacity=30, max_servers=4, level_cost=costs
+            rtt=rtt, node_rtt=between, game=game, capacity=40, max_servers=4, level_cost=costs
         )
     )
 
@@ -77,7 +77,7 @@ def _services() -> None:
 
 
 def _applications() -> None:
-    to_user, between = _map(1, 12)
+    to_user, between = _map(1, 14)
     problem = applications.Problem(
         node_rtt=between,
         user_rtt=to_user[0],

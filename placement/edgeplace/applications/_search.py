@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgeplace._shared.arrays import Floats, Ints
+from edgeplace._shared.interpreted import small_search
 from edgeplace._shared.options import Deadline
 from edgeplace.applications._costs import Costs
 from edgeplace.applications._founders import distances, greedily_matched, promising_centres
@@ -14,6 +15,8 @@ from edgeplace.applications._walker import Walker
 
 _FULL_WORK = 3e8
 """About a second. Smaller problems get less, and only very large ones more."""
+_SMALL_WORK = 3e6
+"""Up to this budget, the kernels may be interpreted."""
 _OVERHEAD = 60_000
 """The work that one run costs outside the kernel."""
 _FULL_MCAPP = 300
@@ -82,8 +85,9 @@ class _Search:
 
     def run(self) -> Ints | None:
         best = None
-        while self._least > 0 and not self._spent():
-            best = self._costs.best(best, self._evolve())
+        with small_search(self._budget <= _SMALL_WORK):
+            while self._least > 0 and not self._spent():
+                best = self._costs.best(best, self._evolve())
         return best
 
     def _spent(self) -> bool:

@@ -96,8 +96,8 @@ def _reprice(state: Market, is_open: Flags, wanted: float) -> bool:
     for node in range(len(is_open)):
         moves = is_open[node] and (state.trial[node] > 0 or state.excess[node] > 0)
         state.direction[node] = (state.excess[node] + 0.6 * state.direction[node]) * moves
-        norm += state.direction[node] ** 2
-        steepness += state.excess[node] ** 2 * moves
+        norm += state.direction[node] * state.direction[node]
+        steepness += state.excess[node] * state.excess[node] * moves
     if steepness == 0:
         return False
     length = wanted / max(norm, steepness)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from edgeplace._shared import options
 from edgeplace._shared.arrays import flags, integers
+from edgeplace._shared.interpreted import small_search
 from edgeplace._shared.options import Deadline
 from edgeplace.renderers import _baselines
 from edgeplace.renderers._costs import Costs, Found
@@ -12,6 +13,8 @@ from edgeplace.renderers._enumeration import cheapest_set
 from edgeplace.renderers._problem import Placement, Problem, Result, read_placement
 
 ALGORITHMS = ("auto", "exact", "arpa", "greedy", "random")
+_SMALL = 400
+"""Up to this many pairs of a point and a node, the kernels may be interpreted."""
 
 
 def solve(
@@ -39,7 +42,9 @@ def solve(
     if initial is not None:
         initial = read_placement(problem, "initial", initial)
     costs = Costs(problem, problem.allowed | problem.keep, problem.keep)
-    return _result(costs, algorithm, _run(costs, algorithm, int(seed), initial, deadline), deadline)
+    with small_search(problem.rtt.size <= _SMALL):
+        found = _run(costs, algorithm, int(seed), initial, deadline)
+    return _result(costs, algorithm, found, deadline)
 
 
 def assign(
@@ -63,7 +68,8 @@ def assign(
 
     from edgeplace.renderers._limits import route
 
-    return _result(costs, "assign", Found(route(costs, initial, deadline)), deadline)
+    with small_search(problem.rtt.size <= _SMALL):
+        return _result(costs, "assign", Found(route(costs, initial, deadline)), deadline)
 
 
 def _run(

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from edgeplace._shared import options
 from edgeplace._shared.arrays import amounts, integers
+from edgeplace._shared.interpreted import small_search
 from edgeplace._shared.options import Deadline
 from edgeplace.services._enumeration import fewest_replicas
 from edgeplace.services._layout import Found, Layout, latency, within_bound
@@ -12,6 +13,8 @@ from edgeplace.services._problem import MAX_COUNT, Placement, Problem, Result, r
 from edgeplace.services._routing import route
 
 ALGORITHMS = ("auto", "exact", "gossip", "nearest")
+_SMALL = 200
+"""Up to this many pairs of a group and a node, the kernels may be interpreted."""
 
 
 def solve(
@@ -38,7 +41,8 @@ def solve(
     deadline = options.start(algorithm, ALGORITHMS, seed, time_limit)
     if initial is not None:
         initial = read_placement(problem, "initial", initial)
-    found = _run(Layout(problem), algorithm, int(seed), initial, deadline)
+    with small_search(problem.rtt.size <= _SMALL):
+        found = _run(Layout(problem), algorithm, int(seed), initial, deadline)
     return _result(problem, algorithm, found, deadline)
 
 
@@ -64,7 +68,10 @@ def assign(
         groups, nodes = np.flatnonzero(problem.service == service), np.flatnonzero(limit[service])
         block = np.ix_(groups, nodes)
         rtt = np.where(usable[block], problem.rtt[block], np.inf)
-        routed = route(rtt, problem.count[groups], limit[service, nodes], before[block], deadline)
+        with small_search(rtt.size <= _SMALL):
+            routed = route(
+                rtt, problem.count[groups], limit[service, nodes], before[block], deadline
+            )
         assert routed is not None  # There is no deadline.
         users[block] = routed
     return _result(problem, "assign", Found(Placement(wanted > 0, users), optimal=True), deadline)

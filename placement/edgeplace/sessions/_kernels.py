@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from edgeplace._shared.arrays import Ints
+from edgeplace._shared.compiled import Kernel
+from edgeplace._shared.interpreted import viewed
 
 _PRIME = 2**31 - 1
 SMALL = 32
@@ -32,36 +34,28 @@ def step(function: _Function) -> _Function:
 
 def kernel(function: _Function) -> _Function:
     """Marks a function that Python calls, whose first argument has a `node_of`."""
-    compiled: Callable[..., Any] | None = None
+    marked = Kernel(function)
+
+    def interpret(*arguments: Any) -> Any:
+        return function(*map(viewed, arguments))
 
     @functools.wraps(function)
-    def run(packing: Any, *arguments: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            if len(packing.node_of) <= SMALL:
-                return function(_viewed(packing), *map(_viewed, arguments))
-            compiled = _compile(function)
-        return compiled(packing, *arguments)
+    def run(*arguments: Any) -> Any:
+        if not marked.loaded:
+            if len(arguments[0].node_of) <= SMALL:
+                return interpret(*arguments)
+            _register_steps()
+        return marked.run(arguments, interpret)
 
     return cast(_Function, run)
 
 
-def _viewed(value: Any) -> Any:
-    """Python indexes a memoryview several times faster than the array behind it."""
-    if isinstance(value, tuple):
-        return type(value)(*map(_viewed, value))
-    return value.data if isinstance(value, np.ndarray) else value
-
-
-def _compile(function: _Function) -> _Function:
+def _register_steps() -> None:
     from numba.extending import register_jitable
-
-    from edgeplace._shared import compiled
 
     with _lock:
         while _unregistered:
             register_jitable(_nrt=False, error_model="numpy", forceinline=True)(_unregistered.pop())
-    return compiled.kernel(function)
 
 
 def stream(seed: int) -> Ints:

@@ -5,17 +5,20 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edgeplace._shared import options
+from edgeplace._shared import background, options
 from edgeplace._shared.arrays import Ints
 from edgeplace._shared.options import Deadline
 from edgeplace.sessions import _baselines
 from edgeplace.sessions._auto import auto
+from edgeplace.sessions._kernels import SMALL
 from edgeplace.sessions._model import Found, Model
 from edgeplace.sessions._problem import Problem, Result, read_placement
 
 _TWO_PHASES = ("map-mind", "map-mind-star", "map-rndf", "map-rndg", "map-std")
 _ONE_PHASE = ("qdh", "ffd", "random")
 ALGORITHMS = ("auto", "exact", *_TWO_PHASES, *_ONE_PHASE)
+_INTERPRETED_SECONDS = 1.0
+"""How long `auto` may search while a server's kernels are being compiled: players wait."""
 
 
 def solve(
@@ -57,6 +60,8 @@ def _run(model: Model, algorithm: str, seed: int, deadline: Deadline) -> Found:
         from edgeplace.sessions._exact import exact
 
         return exact(model, seed, deadline)
+    if model.count > SMALL and background.hurries("sessions"):
+        deadline.shorten(_INTERPRETED_SECONDS)
     return auto(model, seed, deadline)
 
 

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from edgeplace._shared.interpreted import small_search
 from edgeplace._shared.options import Deadline
 from edgeplace.vr._annealer import Annealer
 from edgeplace.vr._fleet import Fleet
 from edgeplace.vr._problem import Placement, all_in_cloud
 
 _SMALL_FLEET = 30
-"""Up to this many users, every start is tried."""
+"""Up to this many users, every start is tried, and the kernels may be interpreted."""
 _MEDIUM_FLEET = 200
 """Beyond this many, the true objective is too slow to anneal with any heat."""
 _STRAINED = 0.75
@@ -28,9 +29,10 @@ def search(
         return known
     annealer = Annealer(fleet, seed, deadline)
     work = min(16 * max(fleet.users, 20) ** 2, _MOST_WORK)
-    best = fleet.best(known, *_candidates(fleet, annealer, published, known, work))
     heats = np.append(_COLD, 0.08 * _COOLING) if fleet.users <= _MEDIUM_FLEET else _COLD
-    best = fleet.best(best, annealer.exactly(best, heats, work))
+    with small_search(fleet.users <= _SMALL_FLEET, brief=True):
+        best = fleet.best(known, *_candidates(fleet, annealer, published, known, work))
+        best = fleet.best(best, annealer.exactly(best, heats, work))
     deadline.hit |= annealer.hurried
     return best
 

@@ -1,4 +1,4 @@
-"""Chooses the algorithm and states its result. numba loads only when `auto` needs it."""
+"""Chooses the algorithm and states its result. numba loads only for a large search."""
 
 import math
 

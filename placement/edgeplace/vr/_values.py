@@ -1,6 +1,7 @@
 """What a seat, a game and a server's load are worth to the annealer."""
 
 import math
+import sys
 
 from edgeplace._shared.compiled import step
 from edgeplace._shared.inlined import inlined
@@ -9,6 +10,8 @@ from edgeplace.vr._prices import FAR, LONGEST, NEAR, SCORE, SHORTEST, Prices
 from edgeplace.vr._state import CLOUD, WORK, Proposal, Rules, State, World
 
 FORBIDDEN = 1e100
+_MOST_EXPONENT = math.log(sys.float_info.max)
+"""Beyond it, Python raises where compiled code gives infinity."""
 
 
 @inlined
@@ -85,7 +88,8 @@ def load_cost(world: World, rules: Rules, server: int, used: float, more: float)
 
 @inlined
 def _qoe(world: World, inconsistency: float, level: int) -> float:
-    return world.top / (1 + math.exp(world.slope * inconsistency / (level + 1) - world.offset))
+    exponent = world.slope * inconsistency / (level + 1) - world.offset
+    return 0.0 if exponent > _MOST_EXPONENT else world.top / (1 + math.exp(exponent))
 
 
 @step
