@@ -6,6 +6,7 @@ SCHEDULER = "edgeplace"
 # Labels of nodes.
 SITE = PREFIX + "site"
 ZONE = "topology.kubernetes.io/zone"
+REGION = "topology.kubernetes.io/region"
 LATITUDE = PREFIX + "latitude"
 LONGITUDE = PREFIX + "longitude"
 COST = PREFIX + "cost"

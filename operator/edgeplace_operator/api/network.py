@@ -80,6 +80,18 @@ class Geo(Model):
     ms_per_km: Latency = Field(default=0.015, description="What each kilometre adds, in ms.")
 
 
+class Quality(Model):
+    """What loss and jitter on a measured path count as when nodes are ranked. Bounds, and the
+    latencies in statuses, are plain round trips."""
+
+    ms_per_loss_percent: Latency = Field(
+        default=5.0, description="What each percent of lost packets adds, in ms. 0 ignores loss."
+    )
+    ms_per_jitter_ms: Latency = Field(
+        default=1.0, description="What each ms of jitter adds, in ms. 0 ignores jitter."
+    )
+
+
 class EdgeNetworkSpec(Model):
     """The sites and the links between them. The round trip between two sites is the first that
     exists of: a fresh LatencyReport, the shortest path over links, an estimate from distance.
@@ -96,6 +108,9 @@ class EdgeNetworkSpec(Model):
     )
     stale_after_seconds: Seconds = Field(
         default=300.0, description="A LatencyReport measured longer ago than this is not used."
+    )
+    quality: Quality = Field(
+        default_factory=Quality, description="What loss and jitter count as when nodes are ranked."
     )
 
 

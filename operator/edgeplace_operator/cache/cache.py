@@ -243,7 +243,7 @@ class Cache:
             self.ledger.put_node(node)
             for problem in set(node.problems) - set(before.problems if before else ()):
                 _log.warning("Node %s: %s", name, problem)
-        if not (before and node and (before.site, before.location) == (node.site, node.location)):
+        if not (before and node and before.whereabouts == node.whereabouts):
             self.network_cache.changed = True
         self._nodes_changed = True
         self.map_changes += 1

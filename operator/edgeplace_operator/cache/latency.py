@@ -3,14 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edgeplace.network import Network, Reach, Source, great_circle_km
 from edgeplace_operator.api.origin import Origin
-from edgeplace_operator.core.capacity import Floats, NodeTable
+from edgeplace_operator.core.capacity import Flags, Floats, NodeTable
 
 Ints = NDArray[np.int64]
 
@@ -39,7 +39,9 @@ class LatencyMap:
         self._centre_of = np.array([distinct[place] for place in centres], dtype=np.int64)
         self._coverage = np.array([site.coverage_km for site in sites])
         self._is_limited = bool(np.isfinite(self._coverage).any())
-        self._from_site = lru_cache(maxsize=None)(self._reach_of_site)
+        self._sites = frozenset(node.site for node in table.nodes)
+        # A cache of one of its own methods would keep it alive until a full garbage collection.
+        self._from_site = lru_cache(maxsize=None)(partial(_reach_of_site, network, self.site_of))
         self._path = lru_cache(maxsize=2**16)(network.topology.path)
 
     def reach(self, origins: Sequence[Origin]) -> Reach:
@@ -62,20 +64,36 @@ class LatencyMap:
             rtt += np.array([origin.access_ms for origin in origins])[:, None]
         return Reach(rtt, source)
 
-    def ranked(self, origins: Sequence[Origin], rtt: Floats) -> Floats:
-        """The origins' `rtt` plus what loss and jitter are worth; itself if there are none."""
-        network, penalty = self.network, self.network.penalty
+    def ranked(self, origins: Sequence[Origin], rtt: Floats, in_use: Flags | None = None) -> Floats:
+        """The origins' `rtt` plus what loss and jitter are worth; itself if there are none.
+
+        `in_use` marks the nodes that serve each origin now. Paths to their sites get the benefit
+        of the doubt, and its other paths the burden, so that noise moves nothing.
+        """
+        penalty = self.network.penalty
         if penalty is None:
             return rtt
-        ranked = rtt.copy()
-        for row, origin in zip(ranked, origins, strict=True):
-            if origin.latencies_ms:
-                plain = network.from_latencies(origin.latencies_ms).rtt
-                worse = network.from_latencies(origin.latencies_ms, ranked=True).rtt
-                row += (worse - np.where(np.isinf(plain), 0, plain))[self.site_of]
-            elif origin.site in network.index:
-                row += penalty[network.index[origin.site], self.site_of]
-        return ranked
+        if in_use is None or self.network.doubt is None or not in_use.any():
+            return rtt + self._penalties(origins, penalty)
+        rows, nodes = np.nonzero(in_use)
+        sites = np.zeros((len(origins), len(self.network.sites)), dtype=np.bool_)
+        sites[rows, self.site_of[nodes]] = True
+        least, most = (self._penalties(origins, each) for each in self._penalty_range)
+        ranked = np.where(sites[:, self.site_of], least, most)
+        new = np.flatnonzero(~in_use.any(axis=1)).tolist()
+        ranked[new] = self._penalties([origins[row] for row in new], penalty)
+        return rtt + ranked
+
+    def ranked_between(self, in_use: Flags) -> Floats:
+        """As `ranked`, for `node_rtt`. The paths in use are those among these nodes."""
+        network, pairs = self.network, np.ix_(self.site_of, self.site_of)
+        if network.penalty is None:
+            return self.node_rtt
+        if network.doubt is None or not in_use.any():
+            return self._ranked_between
+        used = np.isin(np.arange(len(network.sites)), self.site_of[in_use])
+        least, most = self._penalty_range
+        return np.asarray(network.rtt + np.where(used[:, None] & used, least, most))[pairs]
 
     @cached_property
     def node_rtt(self) -> Floats:
@@ -96,11 +114,41 @@ class LatencyMap:
 
     def links(self, sites: Iterable[str], to: str) -> set[int]:
         """The declared links on the shortest paths from some sites to another."""
-        return {link for site in sites for link in self._path(site, to)}
+        to = self._linked(to)
+        return {link for site in sites for link in self._path(self._linked(site), to)}
 
-    def _reach_of_site(self, site: str) -> Reach:
-        rtt, source = self.network.from_site(site)
-        return Reach(rtt[self.site_of], source[self.site_of])
+    def _linked(self, site: str) -> str:
+        """A site that no link names has the links of its region."""
+        region = self.network.regions.get(site)
+        return region if region and site not in self._ends_of_links else site
+
+    @cached_property
+    def _ends_of_links(self) -> frozenset[str]:
+        return frozenset(self.network.topology.sites)
+
+    @cached_property
+    def _ranked_between(self) -> Floats:
+        assert self.network.penalty is not None
+        pairs = np.ix_(self.site_of, self.site_of)
+        return np.asarray(self.network.rtt + self.network.penalty)[pairs]
+
+    @cached_property
+    def _penalty_range(self) -> tuple[Floats, Floats]:
+        penalty, doubt = self.network.penalty, self.network.doubt
+        assert penalty is not None and doubt is not None
+        return np.maximum(penalty - doubt, 0), penalty + doubt
+
+    def _penalties(self, origins: Sequence[Origin], penalty: Floats) -> Floats:
+        """What a client measured itself has none, but the way onward from there may."""
+        network, found = self.network, np.zeros((len(origins), len(self.table)))
+        for row, origin in zip(found, origins, strict=True):
+            if origin.site in network.index:
+                row[:] = penalty[network.index[origin.site], self.site_of]
+            elif origin.latencies_ms and not origin.latencies_ms.keys() >= self._sites:
+                plain = network.from_latencies(origin.latencies_ms).rtt[self.site_of]
+                worse = network.from_latencies(origin.latencies_ms, penalty=penalty).rtt
+                np.subtract(worse[self.site_of], plain, out=row, where=np.isfinite(plain))
+        return found
 
     def _estimate(self, locations: list[tuple[float, float]]) -> Reach:
         km = great_circle_km(np.array(locations)[:, None], self._places)
@@ -112,6 +160,20 @@ class LatencyMap:
         return Reach(rtt, source)
 
 
+def _reach_of_site(network: Network, site_of: Ints, site: str) -> Reach:
+    rtt, source = network.from_site(site)
+    return Reach(rtt[site_of], source[site_of])
+
+
+def with_limits(rtt: Floats, ranked: Floats, limits: Floats) -> tuple[Floats, Floats]:
+    """For a solver with one matrix: `ranked`, with limits that admit the same pairs as before."""
+    if ranked is rtt:
+        return rtt, limits
+    within = rtt <= limits[:, None]
+    limits = np.maximum(limits, ranked.max(axis=1, where=within, initial=0))
+    return np.where(within, ranked, np.maximum(ranked, limits[:, None] + 1e-3)), limits
+
+
 def latency_limit(bound: float | None) -> float:
     """A latency bound to compare with: 0.1 + 0.2 ms is within 0.3 ms, and `inf` is within none."""
     return 1e300 if bound is None else bound + _ROUNDING_MS
@@ -119,8 +181,14 @@ def latency_limit(bound: float | None) -> float:
 
 def same_network(first: Network, second: Network) -> bool:
     return (
-        (first.sites, first.geo) == (second.sites, second.geo)
+        (first.sites, first.geo, first.regions) == (second.sites, second.geo, second.regions)
         and first.topology is second.topology
         and np.array_equal(first.rtt, second.rtt)
         and np.array_equal(first.source, second.source)
+        and _same(first.penalty, second.penalty)
+        and _same(first.doubt, second.doubt)
     )
+
+
+def _same(first: Floats | None, second: Floats | None) -> bool:
+    return first is second if first is None or second is None else np.array_equal(first, second)

@@ -9,6 +9,7 @@ import numpy as np
 
 from edgeplace.network import Geo, Link, Location, Network, Report, Site, Topology
 from edgeplace_operator.api.network import EdgeNetworkSpec, LatencyReportSpec
+from edgeplace_operator.cache.quality import PathQuality
 from edgeplace_operator.core.nodes import Node
 
 
@@ -20,6 +21,7 @@ class Reading(NamedTuple):
     stamped_at: float | None
     """By the clock of whoever measured."""
     seen_at: float | None
+    quality: PathQuality
 
 
 class NetworkCache:
@@ -42,10 +44,16 @@ class NetworkCache:
         """With `now`, a measuring node's clock need not be right."""
         rtt = {t.to: math.inf if t.loss_ratio == 1 else t.rtt_ms for t in spec.targets}
         measured_at = stamped_at = spec.measured_at.timestamp() if spec.measured_at else None
+        before, quality = self.readings.get(name), PathQuality.of(spec)
         if stamped_at is not None and now is not None:
-            measured_at, now = self._by_our_clock(self.readings.get(name), stamped_at, now)
+            measured_at, now = self._by_our_clock(before, stamped_at, now)
+        if before and before.report.site == spec.from_:
+            if before.stamped_at != stamped_at:
+                quality = quality.after(before.quality)
+            elif quality.repeats(before.quality):  # Seen again, it is no new sample.
+                quality = before.quality
         self.readings[name] = Reading(
-            Report(spec.from_, rtt), measured_at, spec.node, stamped_at, now
+            Report(spec.from_, rtt), measured_at, spec.node, stamped_at, now, quality
         )
         self.changed = True
 
@@ -76,14 +84,25 @@ class NetworkCache:
             for name, (_, at, *_) in self.readings.items()
         }
         fresh = [name for name, expires_at in expiry.items() if now <= expires_at]
-        reports = [self.readings[name].report for name in fresh]
+        readings = [self.readings[name] for name in fresh]
         self.expires_at = min((expiry[name] for name in fresh), default=math.inf)
         self.changed = False
-        return lambda: Network(
-            _sites(declared, nodes),
+        return lambda: self._build(declared, nodes, readings)
+
+    def _build(
+        self, declared: EdgeNetworkSpec, nodes: list[Node], readings: list[Reading]
+    ) -> Network:
+        regions, worth = _regions(nodes), declared.quality
+        flawed = any(reading.quality.mean.any() for reading in readings)
+        paths = [(reading.report.site, reading.quality) for reading in readings if flawed]
+        return Network(
+            _sites(declared, nodes, regions),
             topology=self._topology_of(declared),
-            reports=reports,
+            reports=[reading.report for reading in readings],
             geo=Geo(declared.geo.base_ms, declared.geo.ms_per_km),
+            penalties=[Report(site, quality.penalties(worth)) for site, quality in paths],
+            doubts=[Report(site, quality.doubts(worth)) for site, quality in paths],
+            regions=regions,
         )
 
     def _topology_of(self, declared: EdgeNetworkSpec) -> Topology:
@@ -101,8 +120,17 @@ def unlimited(limit: float | None) -> float:
     return math.inf if limit is None else limit
 
 
-def _sites(declared: EdgeNetworkSpec, nodes: list[Node]) -> list[Site]:
-    """A site that declares no location lies in the middle of its nodes."""
+def _regions(nodes: list[Node]) -> dict[str, str]:
+    """The region of each site whose nodes name only one."""
+    named: dict[str, set[str]] = defaultdict(set)
+    for node in nodes:
+        if node.region:
+            named[node.site].add(node.region)
+    return {site: regions.pop() for site, regions in named.items() if len(regions) == 1}
+
+
+def _sites(declared: EdgeNetworkSpec, nodes: list[Node], regions: dict[str, str]) -> list[Site]:
+    """A site that declares no location lies in the middle of its nodes, or else at its region."""
     places: dict[str, set[tuple[float, float]]] = defaultdict(set)
     for node in nodes:
         places[node.site].update([node.location] if node.location else [])
@@ -112,6 +140,10 @@ def _sites(declared: EdgeNetworkSpec, nodes: list[Node]) -> list[Site]:
         if site.location:
             location = Location(site.location.latitude, site.location.longitude)
         sites[site.name] = Site(site.name, location, unlimited(site.coverage_km))
+    for name, region in regions.items():
+        if region in sites and sites[name].location is None:
+            coverage = min(sites[name].coverage_km, sites[region].coverage_km)
+            sites[name] = Site(name, sites[region].location, coverage)
     return list(sites.values())
 
 

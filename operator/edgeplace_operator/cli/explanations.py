@@ -24,6 +24,7 @@ from edgeplace_operator.workloads.summary import Entry
 
 _SOURCES = {source.name.lower() for source in Source}
 """A note that only names a latency's source says less than the tables below it."""
+_LEAST_SHOWN_MS = 0.05
 _ONE_BY_ONE = 12
 """A rule that excludes more nodes than this gets one row for the rest."""
 
@@ -144,7 +145,11 @@ def _show_ranking(terminal: Terminal, choice: Choice, verdicts: dict[int, Styled
 
     def rtt(row: int, index: int) -> str:
         assert choice.reach is not None
-        return _sourced(choice.reach.rtt[row, index], choice.reach.source[row, index])
+        plain = choice.reach.rtt[row, index]
+        text = _sourced(plain, choice.reach.source[row, index])
+        if choice.ranked is not None and choice.ranked[row, index] > plain + _LEAST_SHOWN_MS:
+            return f"(+{ms(choice.ranked[row, index] - plain)} for loss and jitter) {text}"
+        return text
 
     lone = len(choice.clients) == 1
     rows: list[list[Cell]] = []

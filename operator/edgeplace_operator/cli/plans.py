@@ -8,6 +8,7 @@ from pathlib import Path
 from edgeplace_operator.api.errors import closest, shown
 from edgeplace_operator.cli import listing, tables, warnings
 from edgeplace_operator.cli.inputs import Inputs, settle
+from edgeplace_operator.cli.missing import missing
 from edgeplace_operator.cli.terminal import Terminal, listed
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.resources import Body
@@ -60,6 +61,11 @@ class Plan:
             tables.show_plan(terminal, self.entries, self._sites)
         if changes is not None:
             tables.show_changes(terminal, self._title or "Changes from now", changes)
+        # Last of all, since it tries its answers out on the preview.
+        if lines := list(missing(self._preview, self.entries)):
+            terminal.heading("What is missing")
+            for line in lines:
+                terminal.line(line, indent=2)
 
     def write_json(self) -> None:
         listing.write_json(self._list())

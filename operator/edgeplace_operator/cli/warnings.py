@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
+import numpy as np
+
 from edgeplace.network import Source
 from edgeplace_operator.api import names
 from edgeplace_operator.api.errors import MOST_PROBLEMS, InvalidResource, closest, shown
@@ -100,12 +102,15 @@ def _sites(preview: Preview, manifests: _Manifests) -> Iterator[str]:
             f"{manifests[key].describe()}: {field}: no node, link or report names the site "
             f"{shown(site)}{_suggestion(site, list(network.index))}"
         )
-    alone = (network.source != Source.UNKNOWN).sum(axis=1) == 1
+    # To know only the rest of its own region is to know nothing.
+    areas = np.array([network.regions.get(site, site) for site in network.index])
+    alone = ((network.source == Source.UNKNOWN) | (areas[:, None] == areas)).all(axis=1)
+    named = {network.regions.get(site, site) for site in first}
     connected = [site for site, index in network.index.items() if not alone[index]]
     nodes = {node.site: node for node in reversed(preview.latency_map.table.nodes)}
     for site, node in nodes.items() if connected else ():
         located = node.location or network.sites[network.index[site]].location
-        if alone[network.index[site]] and site not in first and not located:
+        if alone[network.index[site]] and areas[network.index[site]] not in named and not located:
             yield (
                 f"{manifests[Key('Node', '', node.name)].describe()}: metadata.labels: no latency "
                 f"to its site {shown(site)} is known{_suggestion(site, connected)}"

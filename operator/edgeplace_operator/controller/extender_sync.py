@@ -64,5 +64,5 @@ class ExtenderSync:
 
 def _is_alike(first: LatencyMap, second: LatencyMap) -> bool:
     """Taints, cordons and room are kube-scheduler's to judge."""
-    places = [[(n.name, n.site, n.location) for n in one.table.nodes] for one in (first, second)]
+    places = [[(n.name, n.whereabouts, n.cost) for n in one.table.nodes] for one in (first, second)]
     return first.network is second.network and places[0] == places[1]

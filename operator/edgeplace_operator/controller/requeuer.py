@@ -69,7 +69,7 @@ class Requeuer:
     async def _review(self, key: Key, waiting: _Waiting, rankings: Rankings) -> None:
         if rankings.serial == waiting.serial:
             return
-        near = (await in_thread(partial(rankings.of, waiting.annotations))).delays.keys()
+        near = (await in_thread(partial(rankings.of, waiting.annotations))).ranks.keys()
         if near <= waiting.near or await self._annotate(key, waiting.uid):
             waiting.serial, waiting.near = rankings.serial, near
 

@@ -51,6 +51,15 @@ class Node:
     problems: tuple[str, ...]
     """Our labels that could not be read. Each is treated as absent, but for the port range."""
 
+    @property
+    def region(self) -> str | None:
+        return self.labels.get(names.REGION) or None
+
+    @property
+    def whereabouts(self) -> tuple[object, ...]:
+        """All that its latencies depend on."""
+        return self.site, self.region, self.location
+
 
 def parse_node(body: Body) -> Node:
     metadata, spec, status = body["metadata"], body.get("spec") or {}, body.get("status") or {}

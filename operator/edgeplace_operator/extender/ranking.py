@@ -20,8 +20,8 @@ _EQUAL_DECIMALS = 6
 
 
 class Ranking(NamedTuple):
-    delays: dict[str, float]
-    """The weighted mean round trip of each node that the pod may use."""
+    ranks: dict[str, int]
+    """Of the nodes that the pod may use: the nearest first and, of those as near, the cheapest."""
     reasons: Callable[[], dict[str, str]]
     """Why it may not use the others. Most pods get a node, and never need them."""
     otherwise: str = _UNKNOWN
@@ -46,10 +46,13 @@ def _rank(latency_map: LatencyMap, annotations: PodAnnotations) -> Ranking:
         return Ranking({}, dict, f"node(s) ruled out by the malformed annotation {cause}")
     rtt = clients.reach(latency_map).rtt
     allowed = rtt.max(axis=0, initial=0) <= latency_limit(clients.bound)
-    means = (weights[:, None] * rtt[:, allowed]).sum(axis=0) / (weights.sum() or 1)
+    ranked = clients.ranked(latency_map, rtt)
+    means = (weights[:, None] * ranked[:, allowed]).sum(axis=0) / (weights.sum() or 1)
+    by_delay = np.unique(np.round(means, _EQUAL_DECIMALS), return_inverse=True)[1]
+    by_cost = np.unique(latency_map.table.cost[allowed], return_inverse=True)[1]
     near = compress(latency_map.table.index, allowed.tolist())
-    delays = dict(zip(near, np.round(means, _EQUAL_DECIMALS).tolist(), strict=True))
-    return Ranking(delays, cache(partial(_reasons, latency_map, clients)))
+    ranks = dict(zip(near, (by_delay * len(means) + by_cost).tolist(), strict=True))
+    return Ranking(ranks, cache(partial(_reasons, latency_map, clients)))
 
 
 def _reasons(latency_map: LatencyMap, clients: Clients) -> dict[str, str]:

@@ -11,9 +11,9 @@ def filter_nodes(offer: Offer, ranking: Ranking | None) -> Body:
     """Keeps the nodes within the bound, and says why each other one is not."""
     if ranking is None:
         return _filtered(offer, offer.nodes, {})
-    delays, reasons, otherwise = ranking.delays, ranking.reasons(), ranking.otherwise
-    kept = [node for node in offer.nodes if node in delays]
-    failed = {node: reasons.get(node, otherwise) for node in offer.nodes if node not in delays}
+    ranks, reasons, otherwise = ranking.ranks, ranking.reasons(), ranking.otherwise
+    kept = [node for node in offer.nodes if node in ranks]
+    failed = {node: reasons.get(node, otherwise) for node in offer.nodes if node not in ranks}
     return _filtered(offer, kept, failed)
 
 
@@ -22,11 +22,11 @@ def nearest(offer: Offer, ranking: Ranking | None) -> Body:
 
     It saves kube-scheduler the second call, and the scoring of nodes that cannot win.
     """
-    delays = list(map((ranking.delays if ranking else {}).get, offer.nodes))
-    if not (levels := {delay for delay in delays if delay is not None}):
+    ranks = list(map((ranking.ranks if ranking else {}).get, offer.nodes))
+    if not (levels := {rank for rank in ranks if rank is not None}):
         return filter_nodes(offer, ranking)
     least = min(levels)
-    kept = [node for node, delay in zip(offer.nodes, delays, strict=True) if delay == least]
+    kept = [node for node, rank in zip(offer.nodes, ranks, strict=True) if rank == least]
     return _filtered(offer, kept, {})  # Reasons are shown only when no node is left.
 
 
@@ -35,13 +35,13 @@ def prioritize(offer: Offer, ranking: Ranking | None) -> list[Body]:
 
     By rank, since in proportion to a range of 200 ms, 5 ms and 8 ms would score the same.
     """
-    delays = list(map((ranking.delays if ranking else {}).get, offer.nodes))
-    levels = sorted(delay for delay in set(delays) if delay is not None)
-    scores: dict[float | None, int] = {None: 0}
+    ranks = list(map((ranking.ranks if ranking else {}).get, offer.nodes))
+    levels = sorted(rank for rank in set(ranks) if rank is not None)
+    scores: dict[int | None, int] = {None: 0}
     scores.update(zip(levels, range(_BEST, 1, -1), strict=False))
     return [
-        {"Host": node, "Score": scores.get(delay, 1)}
-        for node, delay in zip(offer.nodes, delays, strict=True)
+        {"Host": node, "Score": scores.get(rank, 1)}
+        for node, rank in zip(offer.nodes, ranks, strict=True)
     ]
 
 
@@ -49,7 +49,7 @@ def preempt(preemption: Preemption, ranking: Ranking | None) -> Body:
     """`filter` never sees a full node. Without this, pods would be evicted from one too far."""
     victims = preemption.victims
     if ranking:
-        victims = {node: pods for node, pods in victims.items() if node in ranking.delays}
+        victims = {node: pods for node, pods in victims.items() if node in ranking.ranks}
     return {"NodeNameToMetaVictims": victims}
 
 

@@ -47,8 +47,13 @@ class Network:
     """`rtt` and `source` are symmetric matrices over `sites`, in name order.
 
     Sites that only links or reports name are sites too. Pass only reports that are still fresh.
-    `penalties` say what the loss and jitter of measured paths are worth, in the form of reports.
-    They make the matrix `penalty`, which is None if it would be all 0, and leave `rtt` alone.
+
+    `penalties` say what the loss and jitter of measured paths are worth, and `doubts` how far off
+    that may be, both in the form of reports. They leave `rtt` alone, and make the matrices
+    `penalty` and `doubt`, each None if it would be all 0.
+
+    `regions` gives the region of some sites. Where a pair is neither measured nor declared, what
+    is known of their regions stands in.
     """
 
     def __init__(
@@ -59,12 +64,15 @@ class Network:
         reports: Sequence[Report] = (),
         geo: Geo | None = None,
         penalties: Sequence[Report] = (),
+        doubts: Sequence[Report] = (),
+        regions: Mapping[str, str] | None = None,
     ) -> None:
         self.topology = topology or Topology()
         self.geo = geo or Geo()
         listed = {site.name: site for site in sites}
-        named = {*listed, *self.topology.sites}
-        for report in (*reports, *penalties):
+        self.regions = {site: to for site, to in (regions or {}).items() if site != to}
+        named = {*listed, *self.topology.sites, *self.regions, *self.regions.values()}
+        for report in (*reports, *penalties, *doubts):
             named.update([report.site], report.rtt_ms)
         self.sites = tuple(listed.get(name) or Site(name) for name in sorted(named))
         self.index = {site.name: index for index, site in enumerate(self.sites)}
@@ -80,7 +88,12 @@ class Network:
         self._estimate()
         self._declare()
         self._measure(reports)
-        self.penalty = self._penalize(penalties)
+        self.penalty = self._of_measured("penalties", penalties)
+        self.doubt = self._of_measured("doubts", doubts)
+        self._zones = np.array([self.index[site] for site in self.regions], dtype=np.intp)
+        self._regions = np.array([self.index[to] for to in self.regions.values()], dtype=np.intp)
+        if self.regions:
+            self._stand_in()
         np.fill_diagonal(self.rtt, 0)
         np.fill_diagonal(self.source, Source.MEASURED)
         self.rtt.flags.writeable = self.source.flags.writeable = False
@@ -90,10 +103,13 @@ class Network:
             return self._nowhere()
         return Reach(self.rtt[self.index[site]], self.source[self.index[site]])
 
-    def from_latencies(self, latencies_ms: Mapping[str, float], *, ranked: bool = False) -> Reach:
-        """As the client measured; any other site through the listed one that is quickest.
+    def from_latencies(
+        self, latencies_ms: Mapping[str, float], *, penalty: Floats | None = None
+    ) -> Reach:
+        """As the client measured, to a site or else to its region.
 
-        If `ranked`, the way from the listed site onward counts with its penalty.
+        Any other site is reached through the listed one that is quickest, counting a `penalty`
+        matrix for the way onward.
         """
         amounts("latencies_ms", list(latencies_ms.values()), (None,))
         known = {self.index[site]: rtt for site, rtt in latencies_ms.items() if site in self.index}
@@ -101,10 +117,16 @@ class Network:
             return self._nowhere()
         listed, measured = np.array(list(known)), np.array(list(known.values()), dtype=np.float64)
         onward = measured[:, None] + self.rtt[listed]
-        if ranked and self.penalty is not None:
-            onward += self.penalty[listed]
+        if penalty is not None:
+            onward += penalty[listed]
         via, every = onward.argmin(axis=0), np.arange(len(self.sites))
         reach = Reach(onward[via, every], self.source[listed[via], every])
+        if self.regions:
+            direct = np.full(len(self.sites), np.nan)
+            direct[listed] = measured
+            covered = ~np.isnan(direct[self._regions])
+            reach.rtt[self._zones[covered]] = direct[self._regions[covered]]
+            reach.source[self._zones[covered]] = Source.MEASURED
         reach.rtt[listed], reach.source[listed] = measured, Source.MEASURED
         return reach
 
@@ -137,13 +159,34 @@ class Network:
             measured = ~np.isnan(both)
             self.rtt[measured], self.source[measured] = both[measured], Source.MEASURED
 
-    def _penalize(self, penalties: Sequence[Report]) -> Floats | None:
-        if not penalties:
+    def _of_measured(self, argument: str, reports: Sequence[Report]) -> Floats | None:
+        if not reports:
             return None
-        both = self._combine("penalties", penalties)
-        penalty = np.where((self.source == Source.MEASURED) & np.isfinite(both), both, 0)
-        np.fill_diagonal(penalty, 0)
-        return penalty if penalty.any() else None
+        both = self._combine(argument, reports)
+        matrix = np.where((self.source == Source.MEASURED) & np.isfinite(both), both, 0)
+        np.fill_diagonal(matrix, 0)
+        return matrix if matrix.any() else None
+
+    def _stand_in(self) -> None:
+        """A region for one end of a pair, then for both. An estimate gives way to better."""
+        own = np.arange(len(self.sites))
+        wider = own.copy()
+        wider[self._zones] = self._regions
+        matrices = [m for m in (self.rtt, self.source, self.penalty, self.doubt) if m is not None]
+        given = [matrix.copy() for matrix in matrices]
+        np.fill_diagonal(given[1], Source.UNKNOWN)
+        upper = own[:, None] < own
+        for ends in (np.ix_(own, wider), np.ix_(wider, own), np.ix_(wider, wider)):
+            better = upper & (self.source >= Source.ESTIMATED) & (given[1][ends] < self.source)
+            for matrix, before in zip(matrices, given, strict=True):
+                matrix[better] = matrix.T[better] = before[ends][better]
+        # Two sites of a region count as no distance apart, and a site is 0 ms from its region.
+        inside = (wider[:, None] == wider) & (self.source == Source.UNKNOWN)
+        self.rtt[inside], self.source[inside] = self.geo.base_ms, Source.ESTIMATED
+        at = (self._zones, self._regions)
+        unsure = self.source[at] == Source.ESTIMATED
+        for ends in ((at[0][unsure], at[1][unsure]), (at[1][unsure], at[0][unsure])):
+            self.rtt[ends], self.source[ends] = 0, Source.MEASURED
 
     def _combine(self, argument: str, reports: Sequence[Report]) -> Floats:
         """The median in each direction, and the mean of the two; NaN without a report."""

@@ -139,3 +139,18 @@ spec:
                 maximum: 1000000000
                 minimum: 0
                 type: number
+              quality:
+                description: What loss and jitter count as when nodes are ranked.
+                type: object
+                properties:
+                  msPerLossPercent:
+                    description: 'What each percent of lost packets adds, in ms. 0 ignores loss. Default:
+                      5.'
+                    maximum: 100000
+                    minimum: 0
+                    type: number
+                  msPerJitterMs:
+                    description: 'What each ms of jitter adds, in ms. 0 ignores jitter. Default: 1.'
+                    maximum: 100000
+                    minimum: 0
+                    type: number

@@ -26,6 +26,22 @@ from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.scheduler.filters import Clients
 from edgeplace_operator.scheduler.manifests import service_manifest, service_name
 from edgeplace_operator.scheduler.statuses import rounded
+from edgeplace_operator.workloads.applications.ties import made_cheaper
+
+
+def ranked_paths(
+    snapshot: Snapshot, spec: EdgeApplicationSpec, status: Body, rtt: Floats
+) -> tuple[Floats, Floats]:
+    """From the user to each node, and between nodes, with what loss and jitter count as."""
+    latency_map, index = snapshot.latency_map, snapshot.table.index
+    fronts = {component.name for component in spec.components if component.user_traffic}
+    hosts, of_user = np.zeros((2, len(index)), dtype=np.bool_)
+    for entry in status.get("components") or ():
+        if (node := index.get(entry.get("node"))) is not None:
+            hosts[node] = True
+            of_user[node] |= entry.get("name") in fronts
+    from_user = latency_map.ranked([spec.user], rtt[None], of_user[None])[0]
+    return from_user, latency_map.ranked_between(hosts)
 
 
 class ApplicationModel(Model):
@@ -49,6 +65,7 @@ class ApplicationModel(Model):
         self._traffic = np.zeros((len(components), len(components)))
         for entry in self._spec.traffic:
             self._traffic[self._row[entry.from_], self._row[entry.to]] += entry.volume
+        self._ranked, self._between = ranked_paths(snapshot, self._spec, self.status, self._rtt)
 
     def template_info(self, part: str) -> TemplateInfo | None:
         return self._template_infos.get(part)
@@ -77,7 +94,7 @@ class ApplicationModel(Model):
         )
         problem = self._problem(
             self._placement(scope.current),
-            allowed=allowed,
+            **self._bounded(allowed),
             demand=demand,
             capacity=room,
             surge=True,
@@ -85,6 +102,7 @@ class ApplicationModel(Model):
         placement = self.snapshot.solve("applications", problem).placement
         if (placement < 0).any():
             return None
+        placement = made_cheaper(self.snapshot, problem, placement)
         nodes = (self.table.nodes[index].name for index in placement)
         return Proposal(frozenset(map(Slot, nodes, self._row)))
 
@@ -159,7 +177,8 @@ class ApplicationModel(Model):
         origin = self._placement(
             frozenset(Slot(e.get("node", ""), e.get("name", "")) for e in published)
         )
-        result = applications.evaluate(self._problem(origin), placement)
+        plain = {"user_rtt": self._rtt, "node_rtt": self.snapshot.latency_map.node_rtt}
+        result = applications.evaluate(self._problem(origin, **plain), placement)
         moved = ((origin != placement) & (origin >= 0) & (placement >= 0)).any()
         relocation = (
             result.relocation if moved else self.status.get("cost", {}).get("relocation", 0)
@@ -192,11 +211,16 @@ class ApplicationModel(Model):
                 placement[self._row[slot.part]] = self.table.index.get(slot.node, -1)
         return placement
 
+    def _bounded(self, allowed: Flags) -> dict[str, Any]:
+        """Bounds are on plain round trips, which a problem with penalties does not have."""
+        if self.snapshot.latency_map.network.penalty is None:
+            return {"allowed": allowed, "max_latency": self._limit}
+        return {"allowed": allowed & (self._rtt <= self._limit[:, None])}
+
     def _problem(self, current: Ints, **options: Any) -> applications.Problem:
         components = self._spec.components
+        paths: dict[str, Any] = {"user_rtt": self._ranked, "node_rtt": self._between}
         return applications.Problem(
-            node_rtt=self.snapshot.latency_map.node_rtt,
-            user_rtt=self._rtt,
             node_cost=self.table.cost,
             load=[component.load for component in components],
             user_traffic=[component.user_traffic for component in components],
@@ -204,7 +228,6 @@ class ApplicationModel(Model):
             state_size=[component.state_size for component in components],
             current=current,
             transfer_cost=self._spec.transfer_cost,
-            max_latency=self._limit,
             colocation=self._spec.colocation == "Allowed",
-            **options,
+            **(paths | options),
         )

@@ -29,6 +29,8 @@ class Choice:
     clients: Sequence[str] = ()
     reach: Reach | None = None
     remark: str = ""
+    ranked: Floats | None = None
+    """The round trips of `reach`, with what loss and jitter count as."""
 
     def runners_up(self) -> list[int]:
         """The best other node of each of the best sites."""

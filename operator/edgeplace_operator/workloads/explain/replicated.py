@@ -123,9 +123,10 @@ class _Explainer:
         """Scores each node by the mean round trip that one more replica there would give."""
         shares, table = self._shares, self._table
         limits = np.array([latency_limit(share.bound) for share in shares]).reshape(-1, 1)
-        usable = np.where(reach.rtt <= limits, reach.rtt, np.inf)
+        ranked = self._snapshot.latency_map.ranked([share.origin for share in shares], reach.rtt)
+        usable = np.where(reach.rtt <= limits, ranked, np.inf)
         rows = [row for row, share in enumerate(shares) if share.node in table.index]
-        now = reach.rtt[rows, [table.index[shares[row].node or ""] for row in rows]]
+        now = ranked[rows, [table.index[shares[row].node or ""] for row in rows]]
         weights = np.array([1.0 if self._kind == "VRFleet" else shares[row].size for row in rows])
         best = np.minimum(usable[rows], now[:, None])
         best[:, list(self._replicas)] = now[:, None]
@@ -140,6 +141,7 @@ class _Explainer:
             for index in range(len(table))
         ]
         remark = "A runner-up's figure is what one more replica there would give at best."
+        remark += " Figures include loss and jitter." * (not np.array_equal(ranked, reach.rtt))
         chosen = list(self._replicas)
         return Choice("replicas", table.nodes, chosen, "mean ms", score, found, remark=remark)
 
@@ -151,8 +153,17 @@ class _Explainer:
             for index, node in enumerate(table.nodes)
         ]
         chosen = [table.index[share.node]] if share.node in table.index else []
+        ranked = clients.ranked(self._snapshot.latency_map, reach.rtt)
         return Choice(
-            clients.name(0), table.nodes, chosen, "", reach.rtt[0], found, [share.name], reach
+            clients.name(0),
+            table.nodes,
+            chosen,
+            "",
+            ranked[0],
+            found,
+            [share.name],
+            reach,
+            ranked=ranked,
         )
 
     def _room(self, share: _Share, index: int) -> Iterator[Obstacle]:

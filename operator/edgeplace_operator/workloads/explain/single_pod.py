@@ -19,6 +19,7 @@ from edgeplace_operator.scheduler.filters import (
     Clients,
     anti_affinity_conflicts,
 )
+from edgeplace_operator.workloads.applications.model import ranked_paths
 from edgeplace_operator.workloads.explain import obstacles
 from edgeplace_operator.workloads.explain.choices import Choice, Explanation
 from edgeplace_operator.workloads.pods.reconciler import annotated_clients
@@ -86,15 +87,19 @@ def _of_request(
         remedy = f"{mbps:g} Mbps free on the links to {table.nodes[index].site}"
         found[index].append(obstacles.Obstacle(_CONGESTED, f"needs {mbps:g} Mbps", remedy))
     weights = np.ones(len(reach.rtt)) if pod_request.weights is None else pod_request.weights
-    score = _priced(weights[:, None], reach.rtt).sum(axis=0)
+    ranked = pod_request.clients.ranked(snapshot.latency_map, reach.rtt)
+    score = _priced(weights[:, None], ranked).sum(axis=0)
     chosen = [table.index[node]] if node in table.index else []
     choice = Choice(
         "", table.nodes, chosen, measure, score, found, pod_request.clients.names, reach
     )
+    choice.ranked = ranked
     if chosen and (others := choice.runners_up()):
         lead = score[others[0]] - score[chosen[0]]
         if lead < -_ROUNDING:
             choice.remark = "A nearer node has room now, but a pod that is placed is not moved."
+        elif lead <= _ROUNDING and table.cost[chosen[0]] < table.cost[others[0]]:
+            choice.remark = "Among nodes that are as near, a plan takes the cheapest."
         elif lead <= _ROUNDING:
             choice.remark = "Among nodes that are as near, a plan uses as few as it can."
     return choice
@@ -115,6 +120,7 @@ def _components(model: Model) -> Iterator[Choice]:
             if other in placed and one != other:
                 partners[one].append((entry.volume, placed[other]))
     reach, whole = latency_map.reach([spec.user]), snapshot.capacity
+    from_user, between = ranked_paths(snapshot, spec, request.owner.status, reach.rtt[0])
     for component in spec.components:
         name, rejections = component.name, model.rejections(component.name)
         snapshot.capacity = whole.copy()
@@ -123,7 +129,7 @@ def _components(model: Model) -> Iterator[Choice]:
                 release(snapshot, pod)
         traffic = np.zeros(len(table))
         for volume, index in partners[name]:
-            traffic += _priced(volume, latency_map.node_rtt[index])
+            traffic += _priced(volume, between[index])
         rejections["cut off from a component that it talks to"] = np.isinf(traffic)
         if spec.colocation == "Forbidden":
             others = [index for part, index in placed.items() if part != name]
@@ -137,11 +143,19 @@ def _components(model: Model) -> Iterator[Choice]:
             ]
             for index, node in enumerate(table.nodes)
         ]
-        transfer = traffic + _priced(component.user_traffic, reach.rtt[0])
+        transfer = traffic + _priced(component.user_traffic, from_user)
         score = component.load * table.cost + _priced(spec.transfer_cost, transfer)
         chosen = [placed[name]] if name in placed else []
         yield Choice(
-            f"component {name}", table.nodes, chosen, "cost", score, found, ["user"], reach
+            f"component {name}",
+            table.nodes,
+            chosen,
+            "cost",
+            score,
+            found,
+            ["user"],
+            reach,
+            ranked=from_user[None],
         )
 
 

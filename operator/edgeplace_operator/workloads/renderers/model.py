@@ -8,7 +8,7 @@ import numpy as np
 from edgeplace import renderers
 from edgeplace.network import Source
 from edgeplace_operator.api.workloads import RendererSpec
-from edgeplace_operator.cache.latency import Ints, latency_limit
+from edgeplace_operator.cache.latency import Ints, latency_limit, with_limits
 from edgeplace_operator.cache.network import unlimited
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.core.actions import Outcome
@@ -25,6 +25,7 @@ from edgeplace_operator.replicas.model import (
     Slots,
     View,
 )
+from edgeplace_operator.replicas.ties import as_near, cheapest, open_to_ties
 from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.scheduler.filters import Clients
 from edgeplace_operator.scheduler.statuses import rounded
@@ -58,7 +59,6 @@ class RendererModel(Model):
             spec.max_latency_ms if point.max_latency_ms is None else point.max_latency_ms
             for point in points
         ]
-        self._limit = np.array([latency_limit(bound) for bound in self._bounds])
         self._load = np.array([point.load for point in points])
         self._most_load = unlimited(spec.max_load_per_replica)
         self._host_cost = spec.replica_cost * self.table.cost
@@ -67,6 +67,12 @@ class RendererModel(Model):
             for replica in self.status.get("replicas") or ()
             for served in replica.get("serves") or ()
         }
+        in_use = self._indices(None)[:, None] == np.arange(len(self.table))
+        self._ranked, self._limit = with_limits(
+            self._rtt,
+            snapshot.latency_map.ranked(points, self._rtt, in_use),
+            np.array([latency_limit(bound) for bound in self._bounds]),
+        )
 
     def template_info(self, part: str) -> TemplateInfo | None:
         return None if part else self._template_info
@@ -77,9 +83,9 @@ class RendererModel(Model):
         best = self.snapshot.solve("renderers", self._problem(**self._options(scope)))
         if not scope.keep:
             known = self.request.state.of(_LowerBound)
-            known.version, known.cost = self._version(), best.lower_bound
+            known.version, known.cost = self._version(), self._without_penalties(best.lower_bound)
         if not scope.current:
-            return self._proposal(best)
+            return self._proposal(best, scope)
         now = self.route(scope.current)
         if best.served > now.result.served:
             return self._with_friction(scope, 0)
@@ -142,7 +148,8 @@ class RendererModel(Model):
             current=running,
             relocation_cost=max(self._spec.relocation_cost or 0, _TIE_BREAK * now.cost),
         )
-        return self._proposal(self.snapshot.solve("renderers", problem, now.result.placement))
+        result = self.snapshot.solve("renderers", problem, now.result.placement)
+        return self._proposal(result, scope)
 
     def _options(self, scope: Scope) -> dict[str, Any]:
         options: dict[str, Any] = {"allowed": self.hosts(scope), "keep": self.flags(scope.keep)}
@@ -188,15 +195,24 @@ class RendererModel(Model):
             return False
         if renderers.check(self._problem(), renderers.Placement(best.open, assignment)):
             return False
-        extra = self._load[rows] @ self._rtt[rows, assignment[rows]] - routing.result.latency
+        extra = self._load[rows] @ self._ranked[rows, assignment[rows]] - routing.result.latency
         return bool(extra <= self.tolerance * routing.cost)
+
+    def _without_penalties(self, bound: float | None) -> float | None:
+        """A bound on the ranked cost, less the most that penalties can have added to it."""
+        if bound is None or self._ranked is self._rtt:
+            return bound
+        within = self._ranked <= self._limit[:, None]
+        added = np.subtract(self._ranked, self._rtt, out=np.zeros_like(self._rtt), where=within)
+        return bound - float(self._load @ added.max(axis=1, initial=0))
 
     def _lower_bound(self, served: Ints) -> float:
         known = self.request.state.of(_LowerBound)
-        if known.version == self._version() and known.cost is not None:
-            return float(known.cost)
         nearest: Floats = self._rtt[served].min(axis=1, initial=np.inf)
-        return float(self._load[served] @ nearest + self._host_cost.min()) if len(served) else 0.0
+        plain = float(self._load[served] @ nearest + self._host_cost.min()) if len(served) else 0.0
+        if known.version == self._version() and known.cost is not None:
+            return float(known.cost if self._ranked is self._rtt else max(known.cost, plain))
+        return plain
 
     def _version(self) -> tuple[int, int]:
         return self.request.owner.generation, self.snapshot.latency_map.serial
@@ -205,14 +221,21 @@ class RendererModel(Model):
         nodes, index = self._published if layout is None else layout, self.table.index
         return np.array([index.get(nodes.get(p.name, ""), -1) for p in self._spec.demand], np.int64)
 
-    def _proposal(self, result: renderers.Result) -> Proposal:
-        chosen = zip(self._spec.demand, result.placement.assignment.tolist(), strict=True)
+    def _proposal(self, result: renderers.Result, scope: Scope) -> Proposal:
+        is_open, assignment = result.placement.open.copy(), result.placement.assignment.copy()
+        # The solver has weighed the nodes' costs, unless a replica is free.
+        new = is_open & ~self.flags(scope.may_stay) & (self._spec.replica_cost == 0)
+        for old in open_to_ties(self.snapshot, "renderers", new):
+            near = as_near(self._ranked[assignment == old], old)
+            index = cheapest(self.snapshot, old, near & self.hosts(scope) & ~is_open)
+            is_open[old], is_open[index], assignment[assignment == old] = False, True, index
+        chosen = zip(self._spec.demand, assignment.tolist(), strict=True)
         layout = {point.name: self.table.nodes[node].name for point, node in chosen if node >= 0}
-        return Proposal(self.slots_at(result.placement.open), layout)
+        return Proposal(self.slots_at(is_open), layout)
 
     def _problem(self, **options: Any) -> renderers.Problem:
         return renderers.Problem(
-            rtt=self._rtt,
+            rtt=self._ranked,
             load=self._load,
             max_latency=self._limit,
             max_load=self._most_load,

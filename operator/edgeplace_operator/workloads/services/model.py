@@ -9,10 +9,10 @@ import numpy as np
 from edgeplace import services
 from edgeplace.network import Source
 from edgeplace_operator.api.workloads import EdgeServiceSpec
-from edgeplace_operator.cache.latency import Ints, latency_limit
+from edgeplace_operator.cache.latency import Ints, latency_limit, with_limits
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.core.actions import Outcome
-from edgeplace_operator.core.capacity import Capacity, Floats, demand_of
+from edgeplace_operator.core.capacity import Capacity, Flags, Floats, demand_of
 from edgeplace_operator.core.resources import Body
 from edgeplace_operator.core.templates import TemplateInfo
 from edgeplace_operator.replicas.model import (
@@ -25,6 +25,7 @@ from edgeplace_operator.replicas.model import (
     Slots,
     View,
 )
+from edgeplace_operator.replicas.ties import as_near, cheapest, open_to_ties
 from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.scheduler.filters import Clients
 
@@ -44,9 +45,8 @@ class ServiceModel(Model):
         super().__init__(snapshot, request)
         self.spec: EdgeServiceSpec = request.owner.spec
         self._template_info = request.template_info(self.spec, self.spec.per_user)
-        self.rtt, self._source = snapshot.latency_map.reach(self.spec.users)
+        self._rtt, self._source = snapshot.latency_map.reach(self.spec.users)
         self.count = np.array([group.count for group in self.spec.users], dtype=np.int64)
-        self.limit = np.full(len(self.count), latency_limit(self.spec.max_latency_ms))
         per_user = self._template_info.per_user.items()
         self.per_user = {name: n if name == "cpu" else n / 1000 for name, n in per_user}
         self._published = {
@@ -54,6 +54,11 @@ class ServiceModel(Model):
             for replica in self.status.get("replicas") or ()
             for served in replica.get("serves") or ()
         }
+        self.ranked, self.limit = with_limits(
+            self._rtt,
+            snapshot.latency_map.ranked(self.spec.users, self._rtt, self._matrix(None) > 0),
+            np.full(len(self.count), latency_limit(self.spec.max_latency_ms)),
+        )
 
     def template_info(self, part: str) -> TemplateInfo | None:
         return None if part else self._template_info
@@ -75,7 +80,20 @@ class ServiceModel(Model):
         )
         initial = now.placement if scope.current else None
         placement = self.snapshot.solve("services", problem, initial).placement
-        return self.proposal(placement.open[0], placement.users, scope, self.snapshot.capacity)
+        cheaper = self.made_cheaper(
+            placement.open[0], placement.users, closed | self.flags(scope.current)
+        )
+        return self.proposal(*cheaper, scope, self.snapshot.capacity)
+
+    def made_cheaper(self, is_open: Flags, users: Ints, fixed: Flags) -> tuple[Flags, Ints]:
+        """Each replica on the cheapest node that is as near. `fixed` nodes are left as they are."""
+        is_open, users = is_open.copy(), users.copy()
+        for old in open_to_ties(self.snapshot, "services", is_open & ~fixed):
+            roomy = self._seats_that_fit(self.snapshot.capacity) >= max(users[:, old].sum(), 1)
+            near = as_near(self.ranked[users[:, old] > 0], old)
+            new = cheapest(self.snapshot, old, near & roomy & ~is_open & ~fixed)
+            is_open[[old, new]], users[:, [old, new]] = is_open[[new, old]], users[:, [new, old]]
+        return is_open, users
 
     def proposal(self, is_open: Any, users: Ints, scope: Scope, free: Capacity) -> Proposal:
         """Sizes the replicas. One that runs is kept unless it is too small, or far too large."""
@@ -148,7 +166,7 @@ class ServiceModel(Model):
                 {
                     "name": groups[row].name,
                     "count": int(users[row, index]),
-                    "latencyMs": statuses.rounded(self.rtt[row, index]),
+                    "latencyMs": statuses.rounded(self._rtt[row, index]),
                 }
                 for row in np.flatnonzero(users[:, index])
             ]
@@ -181,7 +199,7 @@ class ServiceModel(Model):
         waiting = coming - users.sum(axis=1)
         if (waiting > 0).any():
             users, free = users.copy(), self._seats(view.ready) - users.sum(axis=0)
-            published = self._matrix(None) * np.isfinite(self.rtt)
+            published = self._matrix(None) * np.isfinite(self._rtt)
             for row, node in np.argwhere((published > 0) & (waiting > 0)[:, None]):
                 staying = int(max(0, min(published[row, node], waiting[row], free[node])))
                 users[row, node] += staying
@@ -196,8 +214,8 @@ class ServiceModel(Model):
             (users.sum(axis=1) == best.sum(axis=1)).all()
             and (taken.any(axis=0) == best.any(axis=0)).all()
             and (users.sum(axis=0) <= self._seats(view.ready)).all()
-            and (self.rtt <= self.limit[:, None])[taken].all()
-            and self.rtt[taken] @ users[taken] <= (1 + self.tolerance) * routing.cost
+            and (self.ranked <= self.limit[:, None])[taken].all()
+            and self.ranked[taken] @ users[taken] <= (1 + self.tolerance) * routing.cost
         )
 
     def _with_headroom(self, needed: int, most: float) -> int:
@@ -224,7 +242,7 @@ class ServiceModel(Model):
         return {(groups[g].name, nodes[n].name): int(users[g, n]) for g, n in np.argwhere(users)}
 
     def _matrix(self, layout: Layout | None) -> Ints:
-        users = np.zeros(self.rtt.shape, dtype=np.int64)
+        users = np.zeros(self._rtt.shape, dtype=np.int64)
         rows = {group.name: row for row, group in enumerate(self.spec.users)}
         for (name, node), count in (self._published if layout is None else layout).items():
             if name in rows and node in self.table.index:
@@ -236,7 +254,7 @@ class ServiceModel(Model):
     def _problem(self, **options: Any) -> services.Problem:
         by_node = {name: options.pop(name)[None] for name in _BY_NODE if name in options}
         return services.Problem(
-            rtt=self.rtt,
+            rtt=self.ranked,
             count=self.count,
             service=0,
             base=[[0]],

@@ -71,7 +71,9 @@ def _start_together(snapshot: Snapshot, reconcilers: Sequence[Reconciler]) -> No
         for index, slot in _least(reconciler, share).items():
             snapshot.capacity.give_back(index, reconciler.model.needs(slot))
         if share.open.any():
-            place(reconciler, _model(reconciler).proposal(*share, Scope(), snapshot.capacity))
+            model = _model(reconciler)
+            cheaper = model.made_cheaper(*share, np.zeros_like(share.open))
+            place(reconciler, model.proposal(*cheaper, Scope(), snapshot.capacity))
 
 
 def _make_room(
@@ -120,7 +122,7 @@ def _solve(
     )
     sizes = [len(model.count) for model in models]
     problem = services.Problem(
-        rtt=np.concatenate([model.rtt for model in models]),
+        rtt=np.concatenate([model.ranked for model in models]),
         count=np.concatenate([model.count for model in models]),
         service=np.repeat(np.arange(len(models)), sizes),
         base=base,

@@ -29,7 +29,7 @@ from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.scheduler.filters import Clients
 from edgeplace_operator.scheduler.statuses import rounded
 from edgeplace_operator.workloads.vr.seats import FleetUsers, Layout
-from edgeplace_operator.workloads.vr.ties import brought_nearer
+from edgeplace_operator.workloads.vr.ties import brought_nearer, made_cheaper
 from edgeplace_operator.workloads.vr.users import UserStatuses
 
 
@@ -70,7 +70,7 @@ class FleetModel(Model):
             for allowed in (running, self.hosts(scope)):
                 problem = fleet.problem(allowed, absent, protected=False)
                 seats = vr.admit(problem, seats, raise_quality=False).placement
-        server = seats.server
+        server = made_cheaper(self.snapshot, problem, seats, running).server
         new = ~np.append(running, True)[server]
         layout = fleet.layout(vr.Placement(server, np.zeros_like(server)), only=new)
         slots = scope.current | self.slots_at(self._occupied(server))
@@ -87,6 +87,7 @@ class FleetModel(Model):
         placement = self.snapshot.solve("vr", problem, seated).placement
         if self.snapshot.settings.algorithm("vr") in ("auto", "exact"):
             placement = brought_nearer(problem, placement, self.flags(scope.may_stay))
+        placement = made_cheaper(self.snapshot, problem, placement, self.flags(scope.may_stay))
         if not (scope.current or self.snapshot.settings.seat_everyone):
             could = vr.admit(problem, placement, raise_quality=False).placement.server >= 0
             left_out = np.flatnonzero(placement.server < 0)
@@ -120,6 +121,7 @@ class FleetModel(Model):
         fleet = self._fleet
         meant = self.route(view.future, view.layout).result
         shown = meant if view.ready == view.future else self._meanwhile(view, meant.placement)
+        shown = fleet.as_measured(shown)
         at_edge = shown.placement.server >= 0
         lowest = meant.placement._replace(level=np.zeros_like(meant.placement.level))
         promised = self._state.promised = fleet.layout(lowest, only=~at_edge)

@@ -7,7 +7,7 @@ import numpy as np
 
 from edgeplace import vr
 from edgeplace_operator.api.workloads import VRFleetSpec
-from edgeplace_operator.cache.latency import latency_limit
+from edgeplace_operator.cache.latency import latency_limit, with_limits
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.core.capacity import Flags
 from edgeplace_operator.core.workloads import Workload
@@ -38,6 +38,9 @@ class FleetUsers:
             for user in self.users
             if user.status.get("phase") == "Edge"
         }
+        in_use = self.placement(self.published).server[:, None] == np.arange(len(snapshot.table))
+        self.ranked = snapshot.latency_map.ranked([u.spec for u in self.users], self.rtt, in_use)
+        self._between = snapshot.latency_map.ranked_between(in_use.any(axis=0))
         self.protected = np.array([_has_a_seat(user) for user in self.users], dtype=np.bool_)
         games: dict[str, int] = {}
         self._game = np.array([games.setdefault(u.spec.game, len(games)) for u in self.users], int)
@@ -81,17 +84,27 @@ class FleetUsers:
         level = np.array([min(level, len(self.levels) - 1) for _, level in seats], dtype=np.int64)
         return vr.Placement(server, np.where(server < 0, -1, level))
 
+    def as_measured(self, result: vr.Result) -> vr.Result:
+        """The same seats, with the figures of plain round trips."""
+        if self.ranked is self.rtt:
+            return result
+        plain = {"rtt": self.rtt, "node_rtt": self._snapshot.latency_map.node_rtt}
+        problem = self.problem(np.ones(len(self.capacity), dtype=np.bool_), None, **plain)
+        return vr.evaluate(problem, result.placement)
+
     def problem(self, allowed: Flags, absent: Flags | None = None, **options: Any) -> vr.Problem:
         spec, qoe = self._spec, self._spec.qoe
+        bounds = options.pop("max_latency", np.full(len(self.users), self.bound))
+        ranked, bounds = with_limits(self.rtt, self.ranked, bounds)
+        hidden = absent is not None and absent.any()
         usual: dict[str, Any] = {
+            "rtt": np.where(np.c_[absent], np.inf, ranked) if hidden else ranked,
+            "node_rtt": self._between,
             "max_servers": spec.max_servers,
-            "max_latency": self.bound,
+            "max_latency": bounds,
             "protected": self.protected,
         }
-        hidden = absent is not None and absent.any()
         return vr.Problem(
-            rtt=np.where(np.c_[absent], np.inf, self.rtt) if hidden else self.rtt,
-            node_rtt=self._snapshot.latency_map.node_rtt,
             game=self._game,
             capacity=self.capacity,
             level_cost=[level.cost for level in spec.quality_levels],

@@ -1,9 +1,11 @@
-"""QoE is blind to a delay that all of a game's users share. Among equals, nearer is better."""
+"""QoE is blind to a delay that all of a game's users share. Among equals: nearer, cheaper."""
 
 import numpy as np
 
 from edgeplace import vr
+from edgeplace_operator.cache.snapshot import Snapshot
 from edgeplace_operator.core.capacity import Flags
+from edgeplace_operator.replicas.ties import cheapest, open_to_ties
 
 _CANDIDATES = 4
 _ROUNDING = 1e-12
@@ -32,6 +34,21 @@ def brought_nearer(problem: vr.Problem, placement: vr.Placement, running: Flags)
                 best = moved
                 break
     return best.placement
+
+
+def made_cheaper(
+    snapshot: Snapshot, problem: vr.Problem, placement: vr.Placement, running: Flags
+) -> vr.Placement:
+    """A new server goes to the cheapest node that is as large, and leaves every path as long."""
+    server, nodes = placement.server.copy(), np.arange(len(running))
+    for node in open_to_ties(snapshot, "vr", np.isin(nodes, server) & ~running):
+        used = np.isin(nodes, server)
+        paths = np.vstack([problem.rtt[server == node], problem.node_rtt[used & (nodes != node)]])
+        alike = (paths == paths[:, [node]]).all(axis=0) & (
+            problem.capacity >= problem.capacity[node]
+        )
+        server[server == node] = cheapest(snapshot, node, alike & problem.allowed & ~used)
+    return vr.Placement(server, placement.level)
 
 
 def _is_better(problem: vr.Problem, result: vr.Result, than: vr.Result) -> bool:

@@ -1,0 +1,84 @@
+"""The room that waiting work wants, and where."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from edgeplace_operator.cache.cache import Cache
+from edgeplace_operator.cache.latency import LatencyMap, latency_limit
+from edgeplace_operator.core.capacity import Flags, demand_of
+from edgeplace_operator.core.needs import Needs
+from edgeplace_operator.core.templates import parse_template
+from edgeplace_operator.scheduler import statuses
+from edgeplace_operator.workloads.summary import Client, Entry, figures
+
+NOUNS = {
+    "GameSession": ("match", "matches"),
+    "Pod": ("pod", "pods"),
+    "EdgeApplication": ("application", "applications"),
+    "Renderer": ("demand point", "demand points"),
+    "EdgeService": ("user", "users"),
+    "VRFleet": ("user", "users"),
+}
+
+
+class Want(NamedTuple):
+    """The room that one workload waits for."""
+
+    entry: Entry
+    demand: Counter[str]
+    site: str
+    """The nearest where room would help."""
+    nodes: Flags
+    """Those of that site that would do."""
+
+
+def is_single(entry: Entry) -> bool:
+    """Whether it is placed as a whole, or else client by client."""
+    return entry.key.kind in ("GameSession", "Pod", "EdgeApplication")
+
+
+def placed(entry: Entry) -> int:
+    """How many of what its kind's noun counts."""
+    return int(not entry.is_short) if is_single(entry) else figures(entry.clients).served
+
+
+def wants_of(cache: Cache, latency_map: LatencyMap, entry: Entry) -> Iterator[Want]:
+    """One for each site that is the nearest to some of those who wait."""
+    hint, table = cache.queue.hints.get(entry.key), latency_map.table
+    if hint is None or cache.waiting.get(entry.key) != statuses.UNSCHEDULABLE:
+        return
+    clients = [client for client in entry.clients if client.node is None and client.heads]
+    origins = [client.origin for client in clients]
+    rtt = latency_map.reach(origins).rtt
+    limits = np.array([latency_limit(client.bound) for client in clients]).reshape(-1, 1)
+    delay = np.where(rtt <= limits, latency_map.ranked(origins, rtt), np.inf)
+    usable = hint.nodes & table.open_to(hint.needs.rules)
+    if hint.needs.host_ports:
+        usable &= ~cache.ledger.capacity().clashes(hint.needs)
+    if entry.key.kind in ("Renderer", "VRFleet"):  # A replica there is full, and cannot grow.
+        usable[[table.index[name] for name in entry.nodes if name in table.index]] = False
+    delay = delay.sum(axis=0, keepdims=True) if is_single(entry) else delay
+    delay = np.where(usable, delay, np.inf)
+    by_site: dict[str, list[int]] = {}
+    for row in np.flatnonzero(np.isfinite(delay).any(axis=1)).tolist():
+        by_site.setdefault(table.nodes[int(delay[row].argmin())].site, []).append(row)
+    for site, rows in by_site.items():
+        here = latency_map.site_of == latency_map.network.index[site]
+        waiting = clients if is_single(entry) else [clients[row] for row in rows]
+        demand: Counter[str] = Counter()
+        for needs in _pods(cache, entry, hint.needs, waiting):
+            demand.update(demand_of(needs))
+        yield Want(entry, demand, site, here & np.isfinite(delay[rows]).all(axis=0))
+
+
+def _pods(cache: Cache, entry: Entry, usual: Needs, clients: list[Client]) -> list[Needs]:
+    """The pods that would serve these clients."""
+    if entry.key.kind not in ("EdgeApplication", "EdgeService"):
+        return [usual]
+    spec = cache.workloads[entry.key].spec
+    if entry.key.kind == "EdgeApplication":
+        return [parse_template(component).needs for component in spec.components]
+    return [parse_template(spec, spec.per_user).sized(sum(client.heads for client in clients))]
