@@ -74,3 +74,9 @@ def test_nothing_is_promised_where_room_would_not_help():
     late = session("late", "home", cpu=9, maxLatencyMs=1)
     narrow = session("narrow", "home", cpu=9, bandwidthMbps=20)
     assert missing(network(("home", "near", 5, 10)), node("near", "near"), late, narrow) == []
+
+
+def test_sites_beyond_the_first_eight_are_named():
+    sites = [f"s{n}" for n in range(10)]
+    said = missing(*(node(s, s) for s in sites), *(session(s, s, cpu=5) for s in sites))
+    assert said[7:] == ["s7: 1 more cpu would place 1 match", "not tried: s8, s9"]

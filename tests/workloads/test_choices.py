@@ -194,7 +194,7 @@ def test_a_region_lends_its_loss_and_its_links_and_needs_no_warning():
     nodes = zonal("eu-1a"), zonal("eu-2a")
     paths = measured(**{"eu-1": (5, 0.2, 0), "eu-2": (9, 0, 0)})
     assert where(*nodes, paths, session("it", "home")) == nearest(*nodes, paths) == ["eu-2a"]
-    links = network(("home", "eu-1", 5, 10), ("home", "eu-2", 9))
+    links = network(("home", "eu-1", 5, 10), ("home", "eu-2", 9), ("eu-1a", "office", 1))
     ran = edgeplace(
         "plan", "-ojson", given=[*nodes, links, session("it", "home", bandwidthMbps=20)]
     )

@@ -42,7 +42,7 @@ class LatencyMap:
         self._sites = frozenset(node.site for node in table.nodes)
         # A cache of one of its own methods would keep it alive until a full garbage collection.
         self._from_site = lru_cache(maxsize=None)(partial(_reach_of_site, network, self.site_of))
-        self._path = lru_cache(maxsize=2**16)(network.topology.path)
+        self._path = lru_cache(maxsize=2**16)(partial(_path, network))
 
     def reach(self, origins: Sequence[Origin]) -> Reach:
         """A row for each origin, with its last mile added."""
@@ -114,17 +114,7 @@ class LatencyMap:
 
     def links(self, sites: Iterable[str], to: str) -> set[int]:
         """The declared links on the shortest paths from some sites to another."""
-        to = self._linked(to)
-        return {link for site in sites for link in self._path(self._linked(site), to)}
-
-    def _linked(self, site: str) -> str:
-        """A site that no link names has the links of its region."""
-        region = self.network.regions.get(site)
-        return region if region and site not in self._ends_of_links else site
-
-    @cached_property
-    def _ends_of_links(self) -> frozenset[str]:
-        return frozenset(self.network.topology.sites)
+        return {link for site in sites for link in self._path(site, to)}
 
     @cached_property
     def _ranked_between(self) -> Floats:
@@ -163,6 +153,13 @@ class LatencyMap:
 def _reach_of_site(network: Network, site_of: Ints, site: str) -> Reach:
     rtt, source = network.from_site(site)
     return Reach(rtt[site_of], source[site_of])
+
+
+def _path(network: Network, start: str, end: str) -> list[int]:
+    """Where no links join two sites, those of their regions stand in."""
+    ends = ((site, network.regions.get(site, site)) for site in (start, end))
+    paths = itertools.starmap(network.topology.path, itertools.product(*ends))
+    return next(filter(None, paths), []) if start != end else []
 
 
 def with_limits(rtt: Floats, ranked: Floats, limits: Floats) -> tuple[Floats, Floats]:

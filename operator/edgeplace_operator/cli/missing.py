@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from edgeplace_operator.cli.inputs import settle
+from edgeplace_operator.cli.terminal import listed
 from edgeplace_operator.core.capacity import HOST_PORTS
 from edgeplace_operator.core.nodes import Node
 from edgeplace_operator.report.entries import planned_entries
@@ -48,6 +49,8 @@ def missing(preview: Preview, entries: Sequence[Entry]) -> Iterator[str]:
             if not want.nodes[index] and not (want.entry.key in helped and is_single(want.entry))
         ]
         short = after
+    if wants:
+        yield f"not tried: {listed(sorted({want.site for want in wants}), _MOST_TRIES)}"
 
 
 def _neediest(preview: Preview, wants: list[Want]) -> tuple[int, Counter[str]]:
