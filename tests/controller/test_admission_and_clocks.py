@@ -126,6 +126,25 @@ async def test_a_match_that_has_been_ready_is_not_failed_for_being_unready():
         assert cluster.status("match")["phase"] == "Running"
 
 
+async def test_a_match_of_an_earlier_release_gets_times_only_with_a_deadline():
+    async with running(start_timeout=60) as cluster:
+        body = session("match", "home")
+        body["metadata"]["uid"] = "match"
+        cluster.apply(body)
+        await sleep(1)
+        cluster.report("match", running_pod(False))
+        await sleep(1)
+        body["status"] = {k: v for k, v in cluster.status("match").items() if k != "startTime"}
+        cluster.apply(body)
+        written = len(cluster.statuses["match"])
+        await sleep(600)
+        assert len(cluster.statuses["match"]) == written
+        body["metadata"]["generation"], body["spec"]["maxDurationSeconds"] = 2, 100
+        cluster.apply(body)
+        await sleep(105)
+        assert condition(cluster.status("match"), "Ready")["reason"] == "DeadlineExceeded"
+
+
 async def test_scenario_26_a_replica_serves_again_when_its_node_is_back():
     async with running(start_timeout=60) as cluster:
         cluster.apply(renderer("it", {"home": 1}, maxLatencyMs=10))

@@ -103,11 +103,13 @@ class Lifecycle:
 
     def _follow_running(self, pod: Pod) -> None:
         history, now = self.status.history, format_time(self._snapshot.now)
-        # An earlier release wrote neither time, and its running matches may have been ready.
-        if pod.ready or pod.was_ready or (self._was_running and not history["startTime"]):
-            history["readyTime"] = history["readyTime"] or now
-        history["startTime"] = history["startTime"] or now
         live, longest = self._snapshot.live_node(pod), self._spec.max_duration_seconds
+        # An earlier release wrote neither time. Its matches get them only for a deadline.
+        inherited = self._was_running and not history["startTime"]
+        was_ready = history["readyTime"] or pod.ready or pod.was_ready or inherited
+        if not inherited or longest is not None:
+            history["startTime"] = history["startTime"] or now
+            history["readyTime"] = history["readyTime"] or (now if was_ready else None)
         started = parse_time(history["startTime"]) or self._snapshot.now
         if pod.ending:
             self._end_as(pod)
@@ -123,7 +125,7 @@ class Lifecycle:
             self._end(
                 "Failed", pod, "DeadlineExceeded", f"it ran for maxDurationSeconds, {longest:g} s"
             )
-        elif live and not history["readyTime"] and self._has_timed_out(pod):
+        elif live and not was_ready and self._has_timed_out(pod):
             self._end(
                 "Failed", pod, "StartTimeout", self._late(pod, "its server did not become ready")
             )
