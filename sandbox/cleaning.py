@@ -1,6 +1,6 @@
 """Empties a cluster, which is much quicker than starting another."""
 
-from sandbox.client import Api, Body
+from sandbox.client import Api, ApiError, Body
 from sandbox.waiting import wait_for
 
 # Owners come before what they would make again.
@@ -25,6 +25,22 @@ def clean(api: Api) -> None:
     wait_for(is_empty, lambda: f"the deletion of every {', '.join(left)}")
 
 
+def delete_all(api: Api, kind: str, namespace: str | None, selector: str = "") -> None:
+    """On a busy machine the server gives up part of the way through, and is asked again."""
+
+    def is_done() -> bool:
+        try:
+            path = api.path(kind, namespace=namespace)
+            api.request("DELETE", path, _AT_ONCE, fieldSelector=selector)
+        except ApiError as error:
+            if error.status != 504:
+                raise
+            return False
+        return True
+
+    wait_for(is_done, f"the deletion of every {kind}")
+
+
 def _sweep(api: Api, kind: str) -> bool:
     """Tells whether there was anything to delete."""
     selector = {
@@ -33,5 +49,5 @@ def _sweep(api: Api, kind: str) -> bool:
     }.get(kind, "")
     items = api.list(kind, fieldSelector=selector)
     for namespace in {item["metadata"].get("namespace") for item in items}:
-        api.request("DELETE", api.path(kind, namespace=namespace), _AT_ONCE, fieldSelector=selector)
+        delete_all(api, kind, namespace, selector)
     return bool(items)

@@ -242,6 +242,9 @@ class ControlPlane:
             "--endpoint-reconciler-type=none",
             # So that a node which is created ready can be used at once.
             "--disable-admission-plugins=TaintNodesByCondition",
+            # Before 1.36, the kind of scheduler/fail-closed-policy.yaml is a beta that is off.
+            "--feature-gates=MutatingAdmissionPolicy=true",
+            "--runtime-config=admissionregistration.k8s.io/v1beta1=true",
         ]
 
     def _controller_manager_flags(self) -> list[str]:

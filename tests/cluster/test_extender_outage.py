@@ -10,6 +10,7 @@ from tests.cluster.builders import near_and_far, pod, wait_for
 from tests.cluster.ordinary import OURS, annotated, node_of, refusal, wait_until_known
 
 MARKER = "edgeplace.dev/extender"
+ADMISSION = "admissionregistration.k8s.io/v1"
 
 
 def operators_own_pod(plane):
@@ -20,15 +21,18 @@ def operators_own_pod(plane):
 
 
 @pytest.fixture
-def policy(plane, api):
+def policy(plane, api, tmp_path):
     def marks(expected):
         trial = api.create(annotated("trial", "home"), dryRun="All")
         return (MARKER in trial["spec"]["containers"][0]["resources"]["requests"]) == expected
 
-    plane.kubectl("apply", "-f", FOLDER / "fail-closed-policy.yaml")
+    text, file = (FOLDER / "fail-closed-policy.yaml").read_text(), tmp_path / "policy.yaml"
+    is_stable = "MutatingAdmissionPolicy" in str(api.request("GET", f"/apis/{ADMISSION}"))
+    file.write_text(text if is_stable else text.replace(ADMISSION, f"{ADMISSION}beta1"))
+    plane.kubectl("apply", "-f", file)
     wait_for(lambda: marks(True), "the policy to apply")
     yield
-    plane.kubectl("delete", "-f", FOLDER / "fail-closed-policy.yaml")
+    plane.kubectl("delete", "-f", file)
     wait_for(lambda: marks(False), "the policy to be gone")
 
 

@@ -5,7 +5,7 @@ import re
 import signal
 import sys
 
-from sandbox.cleaning import clean
+from sandbox.cleaning import clean, delete_all
 from sandbox.kubelets import Kubelets
 from sandbox.launcher import Operator
 from tests.cluster.builders import GAME_PORT, network, node, session, wait_for
@@ -46,7 +46,7 @@ def come_and_go(api, operator, name, nodes):
 
     wait_for_sessions(operator, Running=9 * nodes, Pending=nodes)
     for kind in ("GameSession", "Pod", "Node"):  # Waiting ones first, or they would be placed.
-        api.request("DELETE", api.path(kind, namespace="default"), {"gracePeriodSeconds": 0})
+        delete_all(api, kind, "default")
     clean(api)
     wait_for_sessions(operator, Running=0, Pending=0)
 

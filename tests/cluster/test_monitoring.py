@@ -110,6 +110,8 @@ def test_every_panel_has_data_and_the_reference_page_is_what_is_exported(
                 assert ask(f"label/{label}/values", **{"match[]": metric})
         (group,) = ask("rules")["groups"]
         assert [(r["name"], r["health"]) for r in group["rules"]] == [(a, "ok") for a in alerts()]
+    # Only one of the probes need have measured so far.
+    wait_for(lambda: all(exported(p)["edgeplace_probe_rtt_seconds"][1] for p in probes), "echoes")
     assert exported(operator, *probes) == documented()
     watched = {n for rule in alerts().values() for n in re.findall(r"edgeplace_\w+", rule["expr"])}
     assert watched <= documented().keys()
