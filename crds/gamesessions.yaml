@@ -39,6 +39,13 @@ spec:
     - name: Max-Ms
       type: number
       jsonPath: .status.latency.maxMs
+    - name: Start
+      type: string
+      jsonPath: .status.start
+    - name: Pool
+      type: string
+      jsonPath: .spec.pool
+      priority: 1
     - name: Site
       type: string
       jsonPath: .status.site
@@ -68,8 +75,8 @@ spec:
     schema:
       openAPIV3Schema:
         description: 'One match in one pod, which is never moved once it runs. Waiting sessions are placed
-          together: as many as can be, then with the least summed player round trip, then on the fewest
-          nodes.'
+          together: as many as can be, then with the least summed player round trip, then on the cheapest
+          nodes, then on the fewest.'
         type: object
         required:
         - spec
@@ -83,10 +90,18 @@ spec:
           spec:
             description: What you ask for.
             required:
-            - template
             - players
             type: object
             x-kubernetes-validations:
+            - message: give exactly one of pool and template
+              rule: has(self.pool) != has(self.template)
+            - fieldPath: .ports
+              message: 'the pool has the ports: remove them here'
+              rule: '!has(self.pool) || !has(self.ports) || size(self.ports) == 0'
+            - fieldPath: .data
+              message: its keys and values may have 32 KiB in all
+              rule: '!has(self.data) || self.data.map(k, size(bytes(k)) + size(bytes(self.data[k]))).sum()
+                <= 32768'
             - fieldPath: .ports
               message: a port's container must be the name of a container in the template
               rule: '!has(self.ports) || self.ports.all(p, !has(p.container)) || [self.template.spec.containers.map(c,
@@ -95,6 +110,7 @@ spec:
             properties:
               template:
                 description: An ordinary pod template. Everything in it that limits scheduling is honoured.
+                  Give exactly one of pool and template.
                 required:
                 - spec
                 type: object
@@ -277,6 +293,32 @@ spec:
                 x-kubernetes-list-map-keys:
                 - name
                 x-kubernetes-list-type: map
+              pool:
+                description: A ServerPool of the same namespace, to take a server from.
+                maxLength: 253
+                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                type: string
+              warmDetourMs:
+                description: 'How much more mean round trip it accepts for a server that is ready now,
+                  in ms. It never goes past its bound. Default: 10.'
+                maximum: 100000
+                minimum: 0
+                type: number
+              data:
+                additionalProperties:
+                  maxLength: 32768
+                  type: string
+                description: Strings for the server, 32 KiB in all, as they are when it gets its pod.
+                  Whoever can read the pod can read them, so they are not for secrets.
+                maxProperties: 512
+                type: object
+              objective:
+                description: 'Worst places it for its farthest player, with the mean breaking ties. Default:
+                  Mean.'
+                enum:
+                - Mean
+                - Worst
+                type: string
               players:
                 description: The players and where they are.
                 items:
@@ -429,14 +471,15 @@ spec:
                 type: array
               conditions:
                 description: Placed says whether it has its nodes, or why it waits; Ready, whether clients
-                  can connect; Settled, for work that can move, whether it is where it should be. Complete
-                  is there only while the status is too large to be stored whole.
+                  can connect; Settled, for work that can move, whether it is where it should be; ScalingLimited,
+                  whether a pool is kept below what it needs. Complete is there only while the status
+                  is too large to be stored whole.
                 items:
                   type: object
                   x-kubernetes-preserve-unknown-fields: true
                   properties:
                     type:
-                      description: Placed, Ready, Settled or Complete.
+                      description: Placed, Ready, Settled, ScalingLimited or Complete.
                       type: string
                     status:
                       description: True, False or Unknown.
@@ -506,4 +549,10 @@ spec:
                 type: string
               completionTime:
                 description: When it ended.
+                type: string
+              start:
+                description: Warm if it got a server that was ready, and otherwise Cold.
+                type: string
+              choice:
+                description: What a pool or a price had to do with the choice of its node.
                 type: string

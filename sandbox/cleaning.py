@@ -6,6 +6,7 @@ from sandbox.waiting import wait_for
 # Owners come before what they would make again.
 _KINDS = (
     *("GameSession", "Renderer", "VRFleet", "VRUser", "EdgeService", "EdgeApplication"),
+    "ServerPool",
     *("Deployment", "StatefulSet", "DaemonSet", "ReplicaSet", "Job", "Pod", "Node"),
     *("EdgeNetwork", "LatencyReport", "Service", "PodDisruptionBudget", "ResourceQuota"),
     *("LimitRange", "PersistentVolumeClaim", "PersistentVolume", "StorageClass", "RuntimeClass"),

@@ -45,6 +45,10 @@ placement:
   algorithms: {}
   # A cap on each solve.
   timeLimitSeconds: 10
+  # Leaves nearly full sites to the matches that have no other site as near.
+  scarcityPricing: true
+  # Gathers new sessions for this long, and places them together. Players wait for it.
+  batchWindowSeconds: 0
 
 # When long-lived workloads move. A match never does. null keeps the operator's default, which
 # `edgeplace run --help` shows.

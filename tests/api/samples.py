@@ -51,6 +51,17 @@ _SPECS = {
         "placementTimeoutSeconds": 120,
         "processingMs": 2,
         "bandwidthMbps": 5,
+        "data": {"map": "harbour"},
+        "warmDetourMs": 5,
+        "objective": "Worst",
+    },
+    "ServerPool": _PODS
+    | {
+        "warmRatio": 0.9,
+        "minPerSite": 1,
+        "maxIdle": 4,
+        "sites": [{"name": "fra", "min": 1, "max": 2}],
+        "sdk": "None",
     },
     "Renderer": _PODS
     | {

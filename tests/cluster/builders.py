@@ -13,6 +13,8 @@ __all__ = [
     "node",
     "pod",
     "pods_of",
+    "pool",
+    "pooled",
     "report",
     "resource",
     "session",
@@ -72,6 +74,17 @@ def session(name, *sites, cpu=1, **spec):
     """A match with one player at each of `sites`, called p0, p1 and so on."""
     players = [{"name": f"p{index}", "site": site} for index, site in enumerate(sites)]
     return resource("GameSession", name, **{"players": players, "template": template(cpu)} | spec)
+
+
+def pool(name="arena", cpu=1, **spec):
+    return resource("ServerPool", name, **{"template": template(cpu), "ports": GAME_PORT} | spec)
+
+
+def pooled(name, *sites, pool="arena", **spec):
+    """A match that takes its server from a pool."""
+    body = session(name, *sites, pool=pool, **spec)
+    del body["spec"]["template"]
+    return body
 
 
 def condition(status, kind):

@@ -20,7 +20,7 @@ def _virtual_time(monkeypatch):
         # Each reading is a little later, or a wait below the loop's resolution would never end.
         return asyncio.get_running_loop().time() + 1e-6 * next(readings)
 
-    clocks = SimpleNamespace(monotonic=now, time=lambda: START + now())
+    clocks = SimpleNamespace(monotonic=now, time=lambda: START + now(), thread_time=lambda: 0)
     for module in (clock, limiter, loop, recorder, status_writer, event_store):
         monkeypatch.setattr(module, "time", clocks)
 

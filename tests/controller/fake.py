@@ -33,6 +33,8 @@ class FakeCluster:
         """Every status that was stored, by the workload's name."""
         self.events = []
         self.leads = True
+        self.lingers = False
+        """Whether a deleted pod stays until it is `remove`d."""
         self.admit = lambda pod: None
         """Changes each pod that is created, as a mutating webhook does."""
         self._faults = []
@@ -104,6 +106,18 @@ class FakeCluster:
             return body
         return self._serve(method, path, body)
 
+    def remove(self, name):
+        del self.pods[name]
+        self.cache.drop("Pod", "default", name)
+        self.loop.notify()
+
+    def _check(self, name, conditions):
+        if name not in self.pods:
+            raise ApiError(404, "not found")
+        metadata = self.pods[name]["metadata"]
+        if any(conditions.get(k, metadata[k]) != metadata[k] for k in ("uid", "resourceVersion")):
+            raise ApiError(409, "the object has been modified")
+
     def _serve(self, method, path, body):
         match method, path.partition("/namespaces/default/")[2].split("/"):
             case "POST", ["pods"]:
@@ -117,14 +131,29 @@ class FakeCluster:
                     raise ApiError(409, "already assigned")
                 self.pods[name]["spec"]["nodeName"] = body["target"]["name"]
                 self.apply(self.pods[name])
+            case "PATCH", ["pods", name]:
+                self._check(name, body["metadata"])
+                self.apply(_merged(self.pods[name], body))
+                return copy.deepcopy(self.pods[name])
             case "DELETE", ["pods", name]:
-                self.pods.pop(name, None)
-                self.cache.drop("Pod", "default", name)
+                self._check(name, body.get("preconditions", {}))
+                if self.lingers:
+                    stamp = {"deletionTimestamp": format_time(START + self.now)}
+                    self.apply(_merged(self.pods[name], {"metadata": stamp}))
+                else:
+                    self.remove(name)
             case "POST", ["events"]:
                 self.events.append(body)
             case "PATCH", [_, name, "status"]:
                 self.statuses.setdefault(name, []).append(body[1]["value"])
         return {"metadata": {"resourceVersion": str(next(self._versions))}}
+
+
+def _merged(body, patch):
+    if not (isinstance(body, dict) and isinstance(patch, dict)):
+        return patch
+    merged = body | {key: _merged(body.get(key), value) for key, value in patch.items()}
+    return {key: value for key, value in merged.items() if value is not None}
 
 
 @asynccontextmanager

@@ -32,7 +32,7 @@ def promises(world):
     pods = {pod.name: pod for pod in world.pods()}
     for key, workload in world.cache.workloads.items():
         for entry in entries(workload.status):
-            if "address" in entry:
+            if "address" in entry and entry.get("phase") != "Placed":
                 pod, node = pods[entry["podName"]], world.bodies["Node", entry["node"]]
                 assert pod.ready and fit.is_ready(node), f"{key} publishes {pod.name}"
                 assert not pod.managed.draining

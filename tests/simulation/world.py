@@ -14,6 +14,7 @@ from edgeplace_operator.core import actions
 from edgeplace_operator.core.containers import Ending
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.settings import Settings
+from edgeplace_operator.core.times import format_time
 from edgeplace_operator.simulation.cluster import SimulatedCluster
 from edgeplace_operator.workloads.registry import traits
 from sandbox.nodes import node
@@ -77,6 +78,11 @@ class World(SimulatedCluster):
                 stored = self.cache.workloads.get(Key(kind, "default", metadata["name"]))
                 body = body | ({"status": stored.status} if stored else {})
             self.cache.put(kind, body)
+
+    def arrive(self, *bodies):
+        """Applies them with a creation time, as a cluster would give them."""
+        stamp = {"creationTimestamp": format_time(self.now)}
+        self.apply(*(body | {"metadata": body["metadata"] | stamp} for body in bodies))
 
     def change(self, kind, name, annotations=None, **spec):
         body = self.bodies[kind, name]
@@ -167,7 +173,8 @@ class World(SimulatedCluster):
         for key in [key for key, at in self._ready_at.items() if at <= self.now]:
             del self._ready_at[key]
             if pod := self.cache.pods.get(key):
-                self.update(pod, phase="Running", ready=True, started=True)
+                running = {"phase": "Running", "ready": True, "started": True}
+                self.update(pod, **running, was_ready=True, ready_changed=self.now)
 
     def write(self, outcome, now):
         self.history += [(now, action) for action in outcome.actions]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from edgeplace_operator.scheduler import batch, cycle
+from edgeplace_operator.scheduler import batch, reserve
 from edgeplace_operator.workloads.sessions import reconciler as sessions
 from tests.cluster.builders import condition, session
 from tests.simulation import audit
@@ -15,7 +15,7 @@ STEPS = {
         "_problem",
         lambda _, pod_requests: any(a.clients.bound for a in pod_requests),
     ),
-    "commit": (cycle, "pod_manifest", lambda owner, *_: owner.key.name == "bad"),
+    "commit": (reserve, "pod_manifest", lambda owner, *_: owner.key.name == "bad"),
 }
 
 

@@ -10,9 +10,9 @@ from edgeplace_operator.api.template import PodSource
 from edgeplace_operator.core.actions import Outcome, Start
 from edgeplace_operator.core.traits import Traits
 from edgeplace_operator.scheduler import statuses
-from edgeplace_operator.scheduler.batch import PodRequest
 from edgeplace_operator.scheduler.filters import Clients
 from edgeplace_operator.scheduler.manifests import pod_name
+from edgeplace_operator.scheduler.pod_request import PodRequest
 from edgeplace_operator.workloads.kind import WorkloadKind
 from edgeplace_operator.workloads.registry import REGISTRY
 from tests.cluster.builders import resource, template

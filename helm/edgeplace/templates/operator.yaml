@@ -66,6 +66,13 @@ spec:
             - --log-level={{ .Values.log.level }}
             - --log-format={{ .Values.log.format }}
             - --time-limit={{ .Values.placement.timeLimitSeconds }}
+            - --sdk-image={{ include "edgeplace.image" . | trimAll "\"" }}
+            {{- if eq (toString .Values.placement.scarcityPricing) "false" }}
+            - --no-scarcity-pricing
+            {{- end }}
+            {{- with .Values.placement.batchWindowSeconds }}
+            - --batch-window={{ float64 . | toJson }}
+            {{- end }}
             {{- range $problem, $algorithm := .Values.placement.algorithms }}
             - --algorithm={{ $problem }}={{ $algorithm }}
             {{- end }}

@@ -58,10 +58,19 @@ GAME_SESSION = (
     *_endpoint(".status"),
     _column("Mean-Ms", ".status.latency.meanMs", "number"),
     _column("Max-Ms", ".status.latency.maxMs", "number"),
+    _column("Start", ".status.start"),
+    _wide("Pool", ".spec.pool"),
     _wide("Site", ".status.site"),
     _wide("Source", ".status.latency.source"),
     *conditions("Ready"),
     _column("Cause", ".status.cause"),
+)
+SERVER_POOL = (
+    _column("Idle", ".status.idle", "integer"),
+    _column("Starting", ".status.starting", "integer"),
+    _column("In-Use", ".status.inUse", "integer"),
+    _column("Start-S", ".status.startSeconds", "number"),
+    *conditions("Settled"),
 )
 RENDERER = (_READY_PODS, _COST, *_first_endpoint("replicas"), _SOURCE)
 VR_FLEET = (

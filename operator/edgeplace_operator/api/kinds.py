@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from edgeplace_operator.api import columns, network, status, workloads
+from edgeplace_operator.api import columns, network, pools, status, workloads
 from edgeplace_operator.api.columns import Column
 from edgeplace_operator.api.errors import (
     MOST_PROBLEMS,
@@ -68,6 +68,9 @@ LATENCY_REPORT = _network(
 GAME_SESSION = workload_kind(
     "GameSession", "gsn", workloads.GameSessionSpec, status.GameSessionStatus, columns.GAME_SESSION
 )
+SERVER_POOL = workload_kind(
+    "ServerPool", "spool", pools.ServerPoolSpec, status.ServerPoolStatus, columns.SERVER_POOL
+)
 RENDERER = workload_kind(
     "Renderer", "rdr", workloads.RendererSpec, status.RendererStatus, columns.RENDERER
 )
@@ -99,6 +102,7 @@ KINDS: dict[str, Kind] = {
         VR_USER,
         EDGE_SERVICE,
         EDGE_APPLICATION,
+        SERVER_POOL,
     )
 }
 NETWORK_KINDS = (EDGE_NETWORK.name, LATENCY_REPORT.name)

@@ -32,6 +32,7 @@ KIND = PREFIX + "kind"
 WORKLOAD = PREFIX + "workload"
 COMPONENT = PREFIX + "component"
 SERVING = PREFIX + "serving"
+POOL = PREFIX + "pool"
 
 # Annotations of the operator's pods. With the statuses, they are all of its durable state.
 NODE = PREFIX + "node"
@@ -42,6 +43,10 @@ SEATS = PREFIX + "seats"
 BANDWIDTH = PREFIX + "bandwidth"
 MOVE = PREFIX + "move"
 DRAINING = PREFIX + "draining"
+MATCH = PREFIX + "match"
+START = PREFIX + "start"
+SERVER = PREFIX + "server"
+# POOL is an annotation too, since a label cannot hold a long name.
 
 # A variable that the operator sets in each container of a template.
 NODE_VARIABLE = "EDGEPLACE_NODE"

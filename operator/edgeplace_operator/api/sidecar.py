@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any, Final, Literal
 
 from edgeplace_operator.api.errors import InvalidResource, shown
-from edgeplace_operator.api.names import PREFIX
+from edgeplace_operator.api.match import FOLDER, MATCH_FILE, VARIABLE, VOLUME
+from edgeplace_operator.api.names import SERVER
 from edgeplace_operator.api.quantity import parse_milli
 
 Verdict = Literal["Shutdown", "Unhealthy"]
@@ -16,12 +17,10 @@ CONTAINER = "edgeplace-sdk"
 PORTS = {"AGONES_SDK_GRPC_PORT": 9357, "AGONES_SDK_HTTP_PORT": 9358}
 PROBE_PORT = 9359
 
-MATCH_FILE = "/var/run/edgeplace/match.json"
 SERVER_FILE = "server.json"
 LABELS_FILE = "labels"
 
-_VOLUME = "edgeplace-match"
-_FILES = {SERVER_FILE: f"metadata.annotations['{PREFIX}server']", LABELS_FILE: "metadata.labels"}
+_FILES = {SERVER_FILE: f"metadata.annotations['{SERVER}']", LABELS_FILE: "metadata.labels"}
 _IDENTITY = {"POD_NAME": "name", "POD_NAMESPACE": "namespace", "POD_UID": "uid"}
 _TEMPLATE = "spec.template.spec"
 
@@ -52,7 +51,7 @@ def add_sidecar(pod_spec: _Body, *, image: str, server_container: str) -> None:
     for kind in ("initContainers", "containers"):
         pod_spec[kind] = [c | {"env": env} if c is server else c for c in pod_spec.get(kind, ())]
     pod_spec["volumes"] = [
-        _with_items(volume, files) if volume["name"] == _VOLUME else volume
+        _with_items(volume, files) if volume["name"] == VOLUME else volume
         for volume in pod_spec["volumes"]
     ]
     sidecar = _container(image, ports)
@@ -99,15 +98,14 @@ def _container(image: str, ports: list[_Body]) -> _Body:
         {"name": name, "valueFrom": {"fieldRef": {"fieldPath": f"metadata.{field}"}}}
         for name, field in _IDENTITY.items()
     ]
-    folder = MATCH_FILE.rpartition("/")[0]
     return {
         "name": CONTAINER,
         "image": image,
         # The kubelet calls the pod's address, so the probes alone are served on all of them.
         "command": ["python", "-m", "edgeplace_operator.sdk", "--probe-host="],
         "restartPolicy": "Always",
-        "env": [*identity, *ports, {"name": "EDGEPLACE_MATCH_FILE", "value": MATCH_FILE}],
-        "volumeMounts": [{"name": _VOLUME, "mountPath": folder, "readOnly": True}],
+        "env": [*identity, *ports, {"name": VARIABLE, "value": MATCH_FILE}],
+        "volumeMounts": [{"name": VOLUME, "mountPath": FOLDER, "readOnly": True}],
         "startupProbe": probe("/healthz", 120),
         "readinessProbe": probe("/readyz", 3),
         "securityContext": {

@@ -53,7 +53,7 @@ class _Reported(Model):
 
 
 class _Condition(_Reported):
-    type: String | None = _about("Placed, Ready, Settled or Complete.")
+    type: String | None = _about("Placed, Ready, Settled, ScalingLimited or Complete.")
     status: String | None = _about("True, False or Unknown.")
     reason: String | None = _about("The cause, in one word for programs.")
     message: String | None = _about("The cause, for people.")
@@ -64,7 +64,8 @@ class _Condition(_Reported):
 class _Status(_Reported):
     conditions: list[_Condition] | None = _about(
         "Placed says whether it has its nodes, or why it waits; Ready, whether clients can "
-        "connect; Settled, for work that can move, whether it is where it should be. "
+        "connect; Settled, for work that can move, whether it is where it should be; "
+        "ScalingLimited, whether a pool is kept below what it needs. "
         "Complete is there only while the status is too large to be stored whole."
     )
     observed_generation: Integer | None = _about("The generation that the status is about.")
@@ -125,6 +126,30 @@ class GameSessionStatus(_Status, _Endpoint):
     start_time: String | None = _about("When its server started to run.")
     ready_time: String | None = _about("When it was first Ready.")
     completion_time: String | None = _about("When it ended.")
+    start: String | None = _about("Warm if it got a server that was ready, and otherwise Cold.")
+    choice: String | None = _about("What a pool or a price had to do with the choice of its node.")
+
+
+class _Servers(_Reported):
+    idle: Integer | None = _about("Servers that are ready for a match.")
+    starting: Integer | None = _about("Servers that are not ready yet.")
+    in_use: Integer | None = _about("Servers that have a match.")
+
+
+class _PoolSite(_Servers):
+    name: String | None = _about("The site.")
+    target: Integer | None = _about("How many idle and starting servers it should have.")
+    reason: String | None = _about(
+        "What decides the target: Demand, Neighbours, Unused, Minimum, Maximum, Room, MaxIdle or "
+        "Shrinking."
+    )
+
+
+class ServerPoolStatus(_Status, _Servers):
+    """The pool's servers, in all and by site."""
+
+    start_seconds: Number | None = _about("How long a server has lately taken to become ready.")
+    sites: list[_PoolSite] | None = _about("The sites that have servers, demand or a minimum.")
 
 
 class _RendererReplica(_Replica):

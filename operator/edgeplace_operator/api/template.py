@@ -161,10 +161,13 @@ _PORT_CONTAINER_EXISTS = Rule(
 )
 
 
+Template = Annotated[dict[str, Any], AfterValidator(_check_template), _TemplateSchema()]
+
+
 class PodSource(Model):
     """What a workload's pods are made from."""
 
-    template: Annotated[dict[str, Any], AfterValidator(_check_template), _TemplateSchema()] = Field(
+    template: Template = Field(
         description="An ordinary pod template. Everything in it that limits scheduling is honoured."
     )
     ports: Annotated[list[Port], Field(max_length=64), UniqueNames()] = Field(
@@ -183,5 +186,5 @@ class PodSource(Model):
         return self
 
     def _container_names(self) -> list[str]:
-        pod = self.template["spec"]
+        pod = self.template.get("spec", {"containers": []})
         return [each["name"] for each in pod["containers"] + (pod.get("initContainers") or [])]

@@ -24,7 +24,7 @@ from edgeplace_operator.api.model import (
     UniqueNames,
 )
 from edgeplace_operator.api.origin import Origin
-from edgeplace_operator.api.template import PodSource, Port, Quantity
+from edgeplace_operator.api.template import PodSource, Port, Quantity, Template
 
 __all__ = [
     "Component",
@@ -62,11 +62,51 @@ class Relaxation(Model):
     max_latency_ms: Latency = Field(description="The bound from then on, in ms.")
 
 
+_MOST_DATA = 32 * 1024
+_POOL_OR_TEMPLATE = Rule(
+    "has(self.pool) != has(self.template)", "give exactly one of pool and template"
+)
+_POOL_HAS_THE_PORTS = Rule(
+    "!has(self.pool) || !has(self.ports) || size(self.ports) == 0",
+    "the pool has the ports: remove them here",
+    "ports",
+)
+_DATA_IS_SMALL = Rule(
+    "!has(self.data) || "
+    f"self.data.map(k, size(bytes(k)) + size(bytes(self.data[k]))).sum() <= {_MOST_DATA}",
+    "its keys and values may have 32 KiB in all",
+    "data",
+)
+
+
 class GameSessionSpec(PodSource):
     """One match in one pod, which is never moved once it runs. Waiting sessions are placed
-    together: as many as can be, then with the least summed player round trip, then on the fewest
-    nodes."""
+    together: as many as can be, then with the least summed player round trip, then on the cheapest
+    nodes, then on the fewest."""
 
+    template: Template = Field(
+        default_factory=dict,
+        description="An ordinary pod template. Everything in it that limits scheduling is "
+        "honoured. Give exactly one of pool and template.",
+    )
+    pool: ObjectName | None = Field(
+        default=None, description="A ServerPool of the same namespace, to take a server from."
+    )
+    warm_detour_ms: Latency = Field(
+        default=10.0,
+        description="How much more mean round trip it accepts for a server that is ready now, in "
+        "ms. It never goes past its bound.",
+    )
+    data: dict[String, Annotated[String, Field(max_length=_MOST_DATA)]] = Field(
+        default_factory=dict,
+        max_length=512,
+        description="Strings for the server, 32 KiB in all, as they are when it gets its pod. "
+        "Whoever can read the pod can read them, so they are not for secrets.",
+    )
+    objective: Literal["Mean", "Worst"] = Field(
+        default="Mean",
+        description="Worst places it for its farthest player, with the mean breaking ties.",
+    )
     players: Annotated[list[Player], Field(min_length=1, max_length=200), UniqueNames()] = Field(
         description="The players and where they are."
     )
@@ -96,6 +136,19 @@ class GameSessionSpec(PodSource):
         default=None,
         description="It is deleted, with its pod, this long after its end. Without it, it stays.",
     )
+
+    rules = (_POOL_OR_TEMPLATE, _POOL_HAS_THE_PORTS, _DATA_IS_SMALL, *PodSource.rules)
+
+    @model_validator(mode="after")
+    def _keeps_its_rules(self) -> Self:
+        if (self.pool is None) != bool(self.template):
+            raise _POOL_OR_TEMPLATE.broken()
+        if self.pool and self.ports:
+            raise _POOL_HAS_THE_PORTS.broken()
+        texts = (text for entry in self.data.items() for text in entry)
+        if sum(len(text.encode(errors="replace")) for text in texts) > _MOST_DATA:
+            raise _DATA_IS_SMALL.broken()
+        return self
 
 
 class DemandPoint(Origin):

@@ -8,17 +8,21 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from edgeplace.network import Network
 from edgeplace_operator.api.errors import InvalidResource
 from edgeplace_operator.api.kinds import KINDS, NETWORK_KINDS, parse_spec
 from edgeplace_operator.api.network import EdgeNetworkSpec
 from edgeplace_operator.cache.admission import AdmissionCache
+from edgeplace_operator.cache.demand import Demand
 from edgeplace_operator.cache.latency import LatencyMap, same_network
 from edgeplace_operator.cache.ledger import Ledger
 from edgeplace_operator.cache.network import NetworkCache
 from edgeplace_operator.cache.pods import ASSUMED_UID, PodCache
 from edgeplace_operator.cache.queue import WorkQueue
 from edgeplace_operator.cache.state import ReconcileState
+from edgeplace_operator.cache.unschedulable import Unschedulable
 from edgeplace_operator.core.nodes import Node, parse_node
 from edgeplace_operator.core.pods import Key, Pod, controller_of, parse_pod, seen_after
 from edgeplace_operator.core.resources import Body
@@ -48,11 +52,14 @@ class Cache:
         """
         self.settings = settings
         self.kinds = kinds
-        self.ledger = Ledger({name for name, kind in kinds.items() if kind.runs_to_completion})
+        finite = {name for name, kind in kinds.items() if kind.runs_to_completion}
+        self.ledger = Ledger(finite, self.is_pool)
         self.network_cache = NetworkCache()
         self.queue = WorkQueue()
+        self.unschedulable = Unschedulable(self.queue)
         self.pods = PodCache(self.ledger, self._pod_changed)
         self.workloads: dict[Key, Workload] = {}
+        self.demand = Demand(self.queue, self.workloads, self.ledger)
         self.replicated: dict[Key, None] = {}
         """The workloads that can move."""
         self.users: dict[Key, dict[Key, None]] = {}
@@ -74,6 +81,8 @@ class Cache:
         """Counts the times that room came free."""
         self.map_changes = 0
         """Counts the changes to nodes and to the network."""
+        self.window_end = 0.0
+        """When the batch window that was last opened closes."""
         self.admission = AdmissionCache() if clock else None
         self.warnings: dict[str, str] = {}
         """By UID, the last Warning Event of each pod that is stuck."""
@@ -84,6 +93,7 @@ class Cache:
         self._network: Network | None = None
         self._latency_map: LatencyMap | None = None
         self._nodes_changed = False
+        self._latencies_changed = False
         self._review_at = math.inf
 
     def put(self, kind: str, body: Body) -> None:
@@ -120,10 +130,19 @@ class Cache:
     def is_ours(self, key: Key) -> bool:
         return not self._namespaces or key.namespace in self._namespaces
 
+    def is_pool(self, key: Key) -> bool:
+        return key.kind in self.kinds and self.kinds[key.kind].spare and self.is_ours(key)
+
     def set_network(self, network: Network) -> None:
-        if not (self._network and same_network(self._network, network)):
-            self._network, self._latency_map = network, None
-            self.map_changes += 1
+        before = self._network
+        if before and same_network(before, network):
+            return
+        self._network, self._latency_map = network, None
+        self.map_changes += 1
+        if before and _has_the_same_paths(before, network):
+            self._latencies_changed = True
+            self.queue.on_due()
+        else:
             self._requeue_for_new_map()
 
     def latency_map(self) -> LatencyMap | None:
@@ -140,6 +159,10 @@ class Cache:
         if self._nodes_changed:
             self._nodes_changed = False
             self._requeue_for_new_map()
+        if self._latencies_changed:
+            self._latencies_changed = False
+            self.unschedulable.retry(now)
+            self.queue.add_all([*self.replicated, *self.demand.pools])
         if released := self.ledger.released:
             self.ledger.released = []
             self.releases += 1
@@ -147,16 +170,19 @@ class Cache:
             if any(
                 pod.anti_affinities or (pod.managed and pod.managed.bandwidth) for pod in released
             ):
-                self.queue.add_all(self.queue.hints)
-            elif self.queue.hints:
-                self.queue.offer(self.ledger.capacity(), {pod.place or "" for pod in released})
+                self.unschedulable.retry(now)
+            self.unschedulable.room_came_free(pod.place or "" for pod in released)
+            self.demand.room_came_free()
+        if self.unschedulable.has_offers:
+            self.unschedulable.offer(self.ledger.capacity())
         if now >= self._review_at:
             self._review_at = math.inf
             self.queue.add_all(self.replicated)
         self.queue.release_timers(now)
 
     def next_tick(self) -> float:
-        return 0 if self.ledger.released else min(self.queue.next_timer(), self._review_at)
+        pending = self.ledger.released or self.unschedulable.has_offers
+        return 0 if pending else min(self.queue.next_timer(), self._review_at)
 
     def is_replicated(self, key: Key) -> bool:
         return key.kind in self.kinds and self.kinds[key.kind].replicated
@@ -229,8 +255,8 @@ class Cache:
                 self.queue.invalidate(key)
 
     def _requeue_for_new_map(self) -> None:
-        self.queue.add_all([*self.queue.hints, *self.waiting, *self.replicated])
-        self.queue.hints.clear()
+        self.unschedulable.wake_all()
+        self.queue.add_all([*self.waiting, *self.replicated, *self.demand.pools])
 
     def put_node(self, name: str, node: Node | None) -> None:
         """Stores a node or, without one, drops it."""
@@ -239,6 +265,8 @@ class Cache:
             return
         if node is None:
             self.ledger.drop_node(name)
+            if not self.ledger.nodes:
+                self.demand.forget()
         else:
             self.ledger.put_node(node)
             for problem in set(node.problems) - set(before.problems if before else ()):
@@ -301,13 +329,21 @@ class Cache:
             self.users.setdefault(parent, {})[key] = None
         if workload.traits.replicated:
             self.replicated[key] = None
+        if workload.traits.spare and not (before and before.spec is workload.spec):
+            self.demand.pool_changed(key)
+        if before and before.pool != workload.pool:
+            self.demand.set_waiting(before, False)
         if not before or (before.pinned, before.deleting) != (workload.pinned, workload.deleting):
             (self.queue.add if workload.parent else self.queue.invalidate)(workload.parent or key)
         elif before.generation != workload.generation or before.status != workload.status:
             self.queue.add(workload.parent or key)
 
     def _drop_workload(self, key: Key) -> None:
-        self._leave_parent(self.workloads.pop(key))
+        workload = self.workloads.pop(key)
+        self._leave_parent(workload)
+        self.demand.set_waiting(workload, False)
+        if workload.traits.spare:
+            self.demand.pool_changed(key)
         self.replicated.pop(key, None)
         self.deleted_pod.pop(key, None)
         self.unwritten.discard(key)
@@ -334,7 +370,8 @@ class Cache:
         self.states.pop(key, None)
         self.waiting.pop(key, None)
         self.queued.discard(key)
-        self.queue.forget(key)
+        self.unschedulable.forget(key)
+        self.queue.set_requeue_time(key, math.inf)
         if self.moves.pop(key, 0):
             self.queue.add_all(self.queued)
 
@@ -342,8 +379,10 @@ class Cache:
         if before and not (after and after.uid == before.uid):
             self.warnings.pop(before.uid, None)
         for pod in filter(None, (before, after)):
-            if pod.managed and pod.managed.owner in self.workloads:
-                self.queue.invalidate(pod.managed.owner)
+            # A pool's servers change all the time, and its plans are checked action by action.
+            if pod.managed and (owner := self.workloads.get(pod.managed.owner)):
+                (self.queue.add if owner.traits.spare else self.queue.invalidate)(owner.key)
+        self.demand.pod_changed(before, after)
         if before and before.managed and before.uid != ASSUMED_UID and not after:
             owner = self.workloads.get(before.managed.owner)
             if owner and owner.traits.runs_to_completion and owner.uid == before.managed.owner_uid:
@@ -355,3 +394,12 @@ class Cache:
             asked = before and (before.uid, before.request, before.needs, before.labels)
             if asked != (after.uid, after.request, after.needs, after.labels):
                 self.queue.invalidate(after.key)
+
+
+def _has_the_same_paths(first: Network, second: Network) -> bool:
+    """Whether only round trips differ, as from one report of a probe to the next."""
+    return (
+        (first.sites, first.geo) == (second.sites, second.geo)
+        and first.topology is second.topology
+        and np.array_equal(np.isinf(first.rtt), np.isinf(second.rtt))
+    )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from edgeplace_operator.cache.ledger import Ledger
-from edgeplace_operator.core.pods import Key, Pod
+from edgeplace_operator.core.pods import Key, Managed, Pod
 
 ASSUMED_UID = ""
 """The UID of a pod that has its room reserved, and does not exist yet."""
@@ -17,6 +17,7 @@ class _Assumption(NamedTuple):
     seen: Pod
     node: str | None = None
     terminating: bool = False
+    handed_over: Managed | None = None
 
 
 class PodCache:
@@ -52,6 +53,10 @@ class PodCache:
         pods = self._by_owner.get(owner, {})
         return [p for _, p in sorted(pods.items()) if p.managed and p.managed.owner_uid == uid]
 
+    def under(self, owner: Key) -> list[Pod]:
+        """The pods of any workload of that name, in no order."""
+        return list(self._by_owner.get(owner, {}).values())
+
     def has_pods(self, owner: Key) -> bool:
         return owner in self._by_owner
 
@@ -68,7 +73,9 @@ class PodCache:
         return self._assumed[key].seen if key in self._assumed else self._pods.get(key)
 
     def drop(self, key: Key) -> None:
-        self._assumed.pop(key, None)
+        assumption = self._assumed.pop(key, None)
+        if assumption and assumption.handed_over:  # The match never had it, and has not failed.
+            self._set(key, assumption.seen)
         self._set(key, None)
 
     def forget(self, key: Key) -> None:
@@ -81,10 +88,15 @@ class PodCache:
         if assumption := self._assumption_for(pod):
             self._assume(assumption._replace(node=node))
 
-    def assume_deleted(self, pod: Pod) -> None:
-        """Shows the pod as terminating ahead of the watch."""
+    def assume_deleted(self, pod: Pod, terminating: bool = True) -> None:
+        """Shows the pod as terminating ahead of the watch. False takes that back."""
         if assumption := self._assumption_for(pod):
-            self._assume(assumption._replace(terminating=True))
+            self._assume(assumption._replace(terminating=terminating))
+
+    def assume_handed_over(self, pod: Pod, managed: Managed | None) -> None:
+        """Shows a pool's server with its new owner ahead of the write. None takes that back."""
+        if assumption := self._assumption_for(pod):
+            self._assume(assumption._replace(handed_over=managed))
 
     def _assumption_for(self, pod: Pod) -> _Assumption | None:
         known = self._pods.get(pod.key)
@@ -98,6 +110,8 @@ class PodCache:
             pod = replace(pod, node=assumption.node, request=None)
         if assumption.terminating and not pod.terminating:
             pod = replace(pod, terminating=True, ready=False)
+        if assumption.handed_over and pod.managed and pod.managed.owner == pod.managed.pool:
+            pod = replace(pod, managed=assumption.handed_over)
         if pod is not assumption.seen:
             self._assumed[pod.key] = assumption
         self._set(pod.key, pod)

@@ -1,11 +1,9 @@
-"""What has to be planned, now or later, and what each waiting workload waits for."""
+"""What has to be planned, now or later."""
 
 import heapq
 import math
 from collections.abc import Callable, Iterable
 
-from edgeplace_operator.core.actions import Nomination, QueueingHint
-from edgeplace_operator.core.capacity import Capacity
 from edgeplace_operator.core.pods import Key
 
 
@@ -15,8 +13,6 @@ class WorkQueue:
     def __init__(self) -> None:
         self.due: dict[Key, None] = {}
         """In order of arrival. Never holds a key that is being processed."""
-        self.hints: dict[Key, QueueingHint] = {}
-        self.nominations: dict[Key, Nomination] = {}
         self.on_due: Callable[[], None] = lambda: None
         self._processing: dict[Key, bool] = {}
         """Keys that are being planned or written, and whether each is due again."""
@@ -55,26 +51,6 @@ class WorkQueue:
         self._invalidated.discard(key)
         if self._processing.pop(key, False):
             self.add(key)
-
-    def forget(self, key: Key) -> None:
-        self.hints.pop(key, None)
-        self.set_nomination(key, None)
-        self.set_requeue_time(key, math.inf)
-
-    def set_nomination(self, key: Key, nomination: Nomination | None) -> None:
-        before = self.nominations.pop(key, None)
-        if nomination:
-            self.nominations[key] = nomination
-        if before and not (nomination and nomination.node == before.node):
-            self.add_all(other for other in self.hints if other != key)
-
-    def offer(self, capacity: Capacity, nodes: Iterable[str]) -> None:
-        """Queues the keys whose hints say that they can use what has come free on these nodes."""
-        indices = [capacity.table.index[name] for name in nodes if name in capacity.table.index]
-        for key, hint in list(self.hints.items()):
-            if any(hint.nodes[i] and capacity.accepts(i, hint.needs) for i in indices):
-                del self.hints[key]
-                self.add(key)
 
     def set_requeue_time(self, key: Key, at: float) -> None:
         if at == math.inf:

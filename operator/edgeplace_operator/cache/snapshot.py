@@ -10,7 +10,10 @@ from typing import Any, NamedTuple
 from edgeplace import TooLargeError
 from edgeplace_operator.api.template import PodSource
 from edgeplace_operator.cache.admission import DryRunResult
+from edgeplace_operator.cache.arrivals import Arrival
 from edgeplace_operator.cache.latency import LatencyMap
+from edgeplace_operator.cache.pools import PoolUse
+from edgeplace_operator.cache.prices import SitePrices
 from edgeplace_operator.cache.state import ReconcileState
 from edgeplace_operator.core.actions import Nomination
 from edgeplace_operator.core.capacity import Capacity, NodeTable
@@ -48,6 +51,13 @@ class Snapshot:
     """Those of other waiting work, which `capacity` already lacks."""
     moves: int
     """How many are in progress. Those of the requests are added as they are reviewed."""
+    reservations: int = 0
+    """The ledger's count of pods that have reserved bandwidth, with those of this plan."""
+    prices: SitePrices | None = None
+    servers: dict[Key, list[Pod]] = field(default_factory=dict)
+    """The spare servers of each pool that a request without a pod names."""
+    window_end: float = 0.0
+    """When the batch window that was last opened closes."""
     solves: list[Solve] = field(default_factory=list)
 
     @property
@@ -90,6 +100,12 @@ class ReconcileRequest:
     """The last that was seen of a session's deleted pod."""
     users: list[Workload] = field(default_factory=list)
     services: frozenset[str] = frozenset()
+    pool: Workload | None = None
+    """The pool that it names, if that exists."""
+    use: PoolUse | None = None
+    """For a pool, what has been seen of it."""
+    arrival: Arrival | None = None
+    """Set by the first plan that meets it."""
     warnings: dict[str, str] = field(default_factory=dict)
     """By UID, the last Warning Event of each pod that is stuck."""
     dry_runs: Callable[[TemplateInfo], Admitted | None] = lambda _: None
@@ -106,10 +122,14 @@ class ReconcileRequest:
         return self.workload
 
     def template_info(
-        self, source: PodSource, per_user: Mapping[str, Any] | None = None, at: str = "spec"
+        self,
+        source: PodSource,
+        per_user: Mapping[str, Any] | None = None,
+        at: str = "spec",
+        sdk_image: str | None = None,
     ) -> TemplateInfo:
         """One of its templates, with what admission is known to add. Raises InvalidResource."""
-        template_info = parse_template(source, per_user, at)
+        template_info = parse_template(source, per_user, at, sdk_image)
         admitted = self.state.admitted.get(template_info.revision) or self.dry_runs(template_info)
         return template_info.as_admitted(admitted)
 

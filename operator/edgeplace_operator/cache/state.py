@@ -44,6 +44,8 @@ class ReconcileState:
     """Our own code raised an exception on this object."""
     denied: Backoff | None = None
     """The API server would not delete, evict or patch one of its pods."""
+    handover_refused: Backoff | None = None
+    """The API server would not let it have a server of its pool."""
     avoided: dict[str, Backoff] = field(default_factory=dict)
     """Nodes on which a pod did not start."""
     blocked: dict[str, Backoff] = field(default_factory=dict)

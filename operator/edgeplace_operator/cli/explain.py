@@ -32,6 +32,7 @@ def command(
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
     min_gain: options.MinGain = Settings.min_gain,
+    scarcity_pricing: options.ScarcityPricing = True,
 ) -> None:
     """Say why a workload is where it is, or why it waits. Without a PATH, in the cluster."""
     from edgeplace_operator.cli.progress import one_off
@@ -41,7 +42,11 @@ def command(
         from edgeplace_operator.cli.inputs import read_inputs
 
         settings = Settings(
-            options.parse_algorithms(algorithm), seed, time_limit, min_gain=min_gain
+            options.parse_algorithms(algorithm),
+            seed,
+            time_limit,
+            min_gain=min_gain,
+            scarcity_pricing=scarcity_pricing,
         )
         kind, name = explanations.parse_target(target)
         inputs = read_inputs(paths, from_cluster or not paths, context, namespace)

@@ -55,6 +55,11 @@ MinGain = Annotated[
 ]
 
 
+ScarcityPricing = Annotated[
+    bool, typer.Option(help="Leave nearly full sites to the matches that have no other as near.")
+]
+
+
 def algorithms_of(problem: str) -> tuple[str, ...]:
     return tuple(import_module(f"edgeplace.{problem}").ALGORITHMS)
 

@@ -44,6 +44,7 @@ def command(
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
     min_gain: options.MinGain = Settings.min_gain,
+    scarcity_pricing: options.ScarcityPricing = True,
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit 1 if any work is left unplaced.")
     ] = False,
@@ -56,7 +57,11 @@ def command(
         from edgeplace_operator.cli.plans import Plan, check_report_path
 
         settings = Settings(
-            options.parse_algorithms(algorithm), seed, time_limit, min_gain=min_gain
+            options.parse_algorithms(algorithm),
+            seed,
+            time_limit,
+            min_gain=min_gain,
+            scarcity_pricing=scarcity_pricing,
         )
         if report:
             check_report_path(report, paths or [])

@@ -6,7 +6,14 @@ from typing import Annotated
 import typer
 
 from edgeplace_operator.cli.logs import Format, Level, LogFormat, LogLevel, set_up_logging
-from edgeplace_operator.cli.options import Algorithms, MinGain, Seed, TimeLimit, parse_algorithms
+from edgeplace_operator.cli.options import (
+    Algorithms,
+    MinGain,
+    ScarcityPricing,
+    Seed,
+    TimeLimit,
+    parse_algorithms,
+)
 from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.files.text import InputError
 
@@ -43,6 +50,14 @@ def command(
         float,
         _seconds("How long a pod may take to start, or to get ready, before it is given up.", 0.1),
     ] = Settings.start_timeout,
+    scarcity_pricing: ScarcityPricing = True,
+    batch_window: Annotated[
+        float, _seconds("Gather new sessions for this long, and place them together.")
+    ] = Settings.batch_window,
+    sdk_image: Annotated[
+        str | None,
+        typer.Option(metavar="IMAGE", help="edgeplace's own image, for pools with sdk: Agones."),
+    ] = None,
     leader_elect: Annotated[
         bool, typer.Option(help="Write only while holding the Lease. Off only for a sole replica.")
     ] = True,
@@ -83,6 +98,9 @@ def command(
         drain_time=drain_time,
         start_timeout=start_timeout,
         max_moves=max_moves,
+        scarcity_pricing=scarcity_pricing,
+        batch_window=batch_window,
+        sdk_image=sdk_image,
     )
     try:
         options = Options(

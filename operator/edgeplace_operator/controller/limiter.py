@@ -25,6 +25,7 @@ class Priority(Enum):
     FINISHING = -60.0
     PLACING = 0.0
     STATUS = 3.0
+    STOCKING = 5.0
     EVENT = 10.0
 
 

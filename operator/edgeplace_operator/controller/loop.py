@@ -1,7 +1,8 @@
 """The leader's control loop: snapshot, plan, reserve and write, until leadership ends.
 
 A little work is planned at once, on the event loop. Large batches have a thread, and so have the
-replicated workloads: a long solve holds up neither the watches nor a new match.
+replicated workloads, the pools and the prices: a long solve holds up neither the watches nor a
+new match.
 """
 
 import asyncio
@@ -26,7 +27,9 @@ from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.workloads import ENDED
 from edgeplace_operator.kube.client import Client
 from edgeplace_operator.metrics.operator import Metrics
-from edgeplace_operator.scheduler.cycle import Cycle, begin_cycle, commit, take_back
+from edgeplace_operator.scheduler.cycle import Cycle, begin_cycle, commit
+from edgeplace_operator.scheduler.price_learner import PriceLearner
+from edgeplace_operator.scheduler.reserve import take_back
 from edgeplace_operator.workloads.reconcile import plan
 
 _log = logging.getLogger(__name__)
@@ -36,6 +39,12 @@ _FOLLOWED_AT_ONCE = 100
 _LARGEST_BATCH = 10_000
 _GATHERING = 0.05
 """How long replicated workloads wait for more changes, which tend to come in groups."""
+_STOCKING_PATIENCE = 0.5
+_LEARNING_PATIENCE = 2.0
+"""How long the stocking of pools, and the learning of prices, wait for a lull in placements."""
+_LEARNING_REST = 10
+"""Learning is followed by a pause this many times as long."""
+_AFTER_AN_ERROR = 60.0
 
 
 class ControlLoop:
@@ -55,11 +64,12 @@ class ControlLoop:
         self._metrics = metrics
         self._notified = asyncio.Event()
         self._tasks = asyncio.TaskGroup()
-        limiter = WriteLimiter(may_write)
+        limiter = self._limiter = WriteLimiter(may_write)
         self._recorder = EventRecorder(client, limiter, self._tasks)
         self._status_writer = StatusWriter(client, limiter, cache, self._recorder, self._tasks)
         self._writer = Writer(client, limiter, cache, informers, self._recorder, metrics)
         self._pod_warnings = PodWarnings(client, cache, self._tasks)
+        self._price_learner = PriceLearner(cache)
         self._threads: dict[str, float] = {}
         """The planning threads that are at work, and since when."""
         self._taken: set[Key] = set()
@@ -67,6 +77,7 @@ class ControlLoop:
 
     def notify(self) -> None:
         self._notified.set()
+        self._writer.preemptor.notify()
 
     def longest_solve(self) -> float:
         """For how many seconds the oldest plan has been in the making."""
@@ -89,6 +100,9 @@ class ControlLoop:
         self._cache.tick(clock.now())
         if self._cache.queue.due and self._cache.latency_map():
             self._dispatch()
+        if "prices" not in self._threads and self._price_learner.is_due():
+            self._threads["prices"] = time.monotonic()
+            self._tasks.create_task(self._learn_prices())
         return self._cache.next_tick()
 
     async def _rest(self, until: float) -> None:
@@ -100,14 +114,20 @@ class ControlLoop:
                 await self._notified.wait()
 
     def _dispatch(self) -> None:
-        cache, unplaced, replicated, followed = self._cache, [], [], []
+        cache, unplaced, followed = self._cache, [], []
+        replicated = pools = False
         for key in cache.queue.due:
             if cache.is_replicated(key):
-                replicated.append(key)
+                replicated = True
+            elif cache.is_pool(key):
+                pools = True
             elif self._needs_a_node(key):
                 unplaced.append(key)
             else:
                 followed.append(key)
+        if pools and "pools" not in self._threads:
+            self._threads["pools"] = time.monotonic()
+            self._tasks.create_task(self._plan_pools())
         if unplaced:
             self._place(unplaced)
         if followed:
@@ -156,6 +176,33 @@ class ControlLoop:
             await self._plan_aside("replicated", self._take(self._cache.replicated_due()))
         else:
             del self._threads["replicated"]
+
+    async def _plan_pools(self) -> None:
+        cache = self._cache
+        await asyncio.sleep(_GATHERING)
+        await self._limiter.lull(time.monotonic() + _STOCKING_PATIENCE)
+        if cache.latency_map():
+            await self._plan_aside(
+                "pools", self._take(list(filter(cache.is_pool, cache.queue.due)))
+            )
+        else:
+            del self._threads["pools"]
+
+    async def _learn_prices(self) -> None:
+        rest = 0.0
+        await self._limiter.lull(time.monotonic() + _LEARNING_PATIENCE)
+        if self._price_learner.is_due():
+            learn = self._price_learner.prepare()
+            try:
+                prices, seconds = await in_thread(lambda: (learn(), time.thread_time()))
+                self._price_learner.store(prices)
+                rest = min(_LEARNING_REST * seconds, _AFTER_AN_ERROR)
+            except Exception:
+                _log.exception("cannot learn prices")
+                rest = _AFTER_AN_ERROR
+        await asyncio.sleep(rest)
+        del self._threads["prices"]
+        self.notify()
 
     async def _plan_aside(self, thread: str, cycle: Cycle) -> None:
         self._commit(cycle, await in_thread(lambda: plan(cycle.snapshot, cycle.requests)))

@@ -10,8 +10,10 @@ from edgeplace_operator.api import names
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.cache.state import Backoff, ReconcileState
 from edgeplace_operator.controller.dry_runner import DryRunner
+from edgeplace_operator.controller.handover import Handover
 from edgeplace_operator.controller.informers import Informers
 from edgeplace_operator.controller.limiter import Priority, WriteLimiter
+from edgeplace_operator.controller.preemptor import IDLE_GRACE_SECONDS, Preemptor
 from edgeplace_operator.controller.recorder import EventRecorder
 from edgeplace_operator.core import actions, clock
 from edgeplace_operator.core.actions import Event, Outcome
@@ -68,6 +70,7 @@ class Writer:
         self._recorder = recorder
         self._metrics = metrics
         self._dry_runner = DryRunner(client, limiter, cache)
+        self.preemptor = Preemptor(client, limiter, cache)
 
     async def write(self, outcome: Outcome) -> None:
         key = outcome.key
@@ -90,6 +93,8 @@ class Writer:
 
         async def create(action: actions.Create) -> None:
             try:
+                if action.start.delegated and not self._cache.is_pool(key):
+                    await self.preemptor.clear(action.start.node)
                 await self._create(action)
             except ApiError as error:
                 refusals.append(error.message)
@@ -113,7 +118,8 @@ class Writer:
         pod, strict = action.pod, {"fieldValidation": "Strict"}
         post = partial(self._client.request, "POST", PODS.path(pod.key.namespace), query=strict)
         try:
-            body = await self._limiter.send(Priority.PLACING, lambda: post(action.body))
+            priority = Priority.STOCKING if self._cache.ledger.is_spare(pod) else Priority.PLACING
+            body = await self._limiter.send(priority, lambda: post(action.body))
         except ApiError as error:
             found = await self._find(_path(pod)) if error.status == 409 else None
             if not (found and _same_owner(found, action.body)):
@@ -127,11 +133,14 @@ class Writer:
         backs_off = isinstance(action, _BACKING_OFF)
         if backs_off and state.denied and clock.now() < state.denied.retry_at:
             self._cache.queue.requeue_by(key, state.denied.retry_at)
+            self._not_deleted(key, action)
             return False
         try:
             match action:
                 case actions.Bind(pod, node):
                     await self._bind(key, pod, node)
+                case actions.HandOver():
+                    await self._hand_over(key, action)
                 case actions.Delete(pod, force):
                     await self._delete(pod, force)
                 case actions.Drain(pod, reason):
@@ -156,11 +165,31 @@ class Writer:
                     self._deny(key, f"{what} was refused: {error}")
             elif not self._cache.queue.is_invalidated(key):
                 await asyncio.sleep(_AFTER_A_FAILURE / 10)
+            self._not_deleted(key, action)
             self._cache.queue.add(key)
             return False
         if backs_off:
             state.denied = None
         return True
+
+    def _not_deleted(self, key: Key, action: actions.Action) -> None:
+        if isinstance(action, actions.Delete) and self._cache.is_pool(key):
+            self._cache.pods.assume_deleted(action.pod, terminating=False)
+
+    async def _hand_over(self, key: Key, action: actions.HandOver) -> None:
+        handover = Handover(self._client, self._limiter, self._cache, self._informers, action)
+        try:
+            if await handover.run():
+                self._state(key).refused = None
+                self._metrics.bound(key, action.pod)
+        except ApiError as error:
+            state, message = (
+                self._state(key),
+                f"it starts cold, since it may not have pod {action.pod.name}: {error}",
+            )
+            state.handover_refused = Backoff.after(state.handover_refused, message, clock.now(), 5)
+            if about := self._cache.workloads.get(key):
+                self._recorder.record(key, about.uid, Event(WRITE_REFUSED, message, warning=True))
 
     def _deny(self, key: Key, message: str) -> None:
         state = self._state(key)
@@ -169,7 +198,7 @@ class Writer:
             self._recorder.record(key, about.uid, Event(WRITE_REFUSED, message, warning=True))
 
     async def _bind(self, key: Key, pod: Pod, node: str) -> None:
-        pods = self._cache.pods
+        pods, ledger = self._cache.pods, self._cache.ledger
         binding = {
             "apiVersion": "v1",
             "kind": "Binding",
@@ -180,13 +209,16 @@ class Writer:
         async def bind() -> bool:
             # Time has passed in the queue, and other schedulers do not wait.
             current = pods.get(pod.key)
-            if not (tried or (current and self._cache.ledger.still_fits(current))):
+            fits = current and ledger.still_fits(current) and not ledger.victims(node)
+            if not (tried or fits):
                 return False
             tried.append(True)
             await self._client.request("POST", _path(pod, "binding"), binding)
             return True
 
         tried: list[bool] = []
+        if not self._cache.is_pool(key):
+            await self.preemptor.clear(node)
         try:
             bound = await self._limiter.send(
                 Priority.FINISHING if pod.managed else Priority.PLACING, bind
@@ -194,6 +226,8 @@ class Writer:
         except ApiError as error:
             bound = await self._was_bound(key, pod, node, error)
         pods.assume_bound(pod, node if bound else None)
+        if not bound:
+            self._cache.queue.add(key)
         if bound:
             self._state(key).refused = None
             self._metrics.bound(key, pod)
@@ -221,7 +255,8 @@ class Writer:
     async def _delete(self, pod: Pod, force: bool) -> None:
         # A pod that has started since we saw it may hold a match.
         options: Body = {"preconditions": {"uid": pod.uid, "resourceVersion": pod.version}}
-        options |= {"gracePeriodSeconds": 0} if force else {}
+        if force or self._cache.ledger.is_spare(pod):
+            options["gracePeriodSeconds"] = 0 if force else IDLE_GRACE_SECONDS
         await self._send("DELETE", _path(pod), options)
         self._cache.pods.assume_deleted(pod)
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from edgeplace_operator.core.capacity import Flags
+from edgeplace_operator.core.capacity import Floats
 from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.pods import Key, MoveAnnotation, Pod, Reservation
 from edgeplace_operator.core.resources import Body
@@ -24,6 +24,9 @@ class Start:
     seats: int = 0
     bandwidth: Reservation | None = None
     move: MoveAnnotation | None = None
+    match: str | None = None
+    """For a game server, the text of its match file."""
+    pool: str | None = None
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,16 @@ class Create:
     pod: Pod
     body: Body
     start: Start
+
+
+@dataclass(frozen=True)
+class HandOver:
+    """Makes a pool's server the workload's pod, if it is still as we saw it."""
+
+    pod: Pod
+    metadata: Body
+    """A merge patch."""
+    bandwidth: Reservation | None = None
 
 
 @dataclass(frozen=True)
@@ -102,6 +115,7 @@ class DeleteWorkload:
 Action = (
     Start
     | Create
+    | HandOver
     | Bind
     | Delete
     | Drain
@@ -126,8 +140,10 @@ class Event(NamedTuple):
 class QueueingHint(NamedTuple):
     """Room that would let waiting work be placed."""
 
-    nodes: Flags
+    cost: Floats
+    """How well each node suits it. Less is better, and `inf` is of no use."""
     needs: Needs
+    priority: int = 0
 
 
 class Nomination(NamedTuple):
@@ -158,6 +174,8 @@ class Outcome:
     """How many of its moves count against the budget."""
     stuck: list[Pod] = field(default_factory=list)
     """Pods that do not start, and whose Events may say why."""
+    short_of_room: bool = False
+    """Whether a pool would start a server on any room that comes free."""
     queued: bool = False
     """Whether it would move if the budget allowed."""
 

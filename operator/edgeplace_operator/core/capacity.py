@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Self
 
@@ -32,6 +32,10 @@ class NodeTable:
         self.nodes = sorted(nodes, key=lambda node: node.name)
         self.index = {node.name: index for index, node in enumerate(self.nodes)}
         self.cost = np.array([node.cost for node in self.nodes], dtype=np.float64)
+        self.sites = tuple(sorted({node.site for node in self.nodes}))
+        position = {site: index for index, site in enumerate(self.sites)}
+        self.site_of = np.array([position[node.site] for node in self.nodes], dtype=np.int64)
+        """Each node's index in `sites`."""
         ordered = self.nodes
         self.verdicts = lru_cache(maxsize=1024)(
             lambda rules: np.array(NodeRules.judge(rules, ordered), dtype=np.int8)
@@ -42,6 +46,14 @@ class NodeTable:
 
     def get(self, name: str | None) -> Node | None:
         return self.nodes[self.index[name]] if name in self.index else None
+
+    def sum_by_site(self, amounts: Floats | Flags) -> Floats:
+        return np.bincount(self.site_of, amounts, len(self.sites)).astype(np.float64, copy=False)
+
+    def least_by_site(self, values: Floats) -> Floats:
+        least = np.full(len(self.sites), np.inf)
+        np.minimum.at(least, self.site_of, values)
+        return least
 
     def open_to(self, rules: NodeRules) -> Flags:
         return np.asarray(self.verdicts(rules) == _OPEN)
@@ -76,6 +88,10 @@ class Capacity:
     """Nodes that run something of ours, and so cost nothing more to use."""
     passing: dict[str, Floats]
     """What game sessions hold, and will give back by themselves."""
+    spare: dict[str, Floats] = field(default_factory=dict)
+    """What pools' idle and starting servers hold. `free` includes it, since they give way."""
+    spare_ports: dict[int, frozenset[HostPort]] = field(default_factory=dict)
+    """Their host ports, for each node that has such a server."""
 
     @classmethod
     def empty(cls, table: NodeTable) -> Self:
@@ -85,7 +101,9 @@ class Capacity:
     def copy(self) -> Self:
         free = {name: column.copy() for name, column in self.free.items()}
         passing = {name: column.copy() for name, column in self.passing.items()}
-        return type(self)(self.table, free, self.ports.copy(), self.in_use.copy(), passing)
+        spare = {name: column.copy() for name, column in self.spare.items()}
+        ports, in_use = self.ports.copy(), self.in_use.copy()
+        return type(self)(self.table, free, ports, in_use, passing, spare, self.spare_ports.copy())
 
     def column(self, resource: str) -> Floats:
         if resource not in self.free:
@@ -129,11 +147,47 @@ class Capacity:
                     self.passing[name] = np.zeros(len(self.table))
                 self.passing[name][index] = min(int(self.passing[name][index]) + amount, _MOST)
 
+    def recount_spare(self, index: int, servers: Iterable[Needs]) -> None:
+        if self.spare_ports.pop(index, None) is not None:
+            for column in self.spare.values():
+                column[index] = 0
+        for needs in servers:
+            self.add_spare(index, needs)
+
+    def add_spare(self, index: int, needs: Needs) -> None:
+        allowed = self.table.nodes[index].port_range
+        ports = ((_range_of(p.protocol), 1) for p in needs.host_ports if p.port in allowed)
+        for name, amount in (*demand_of(needs).items(), *ports):
+            if name not in self.spare:
+                self.spare[name] = np.zeros(len(self.table))
+            self.spare[name][index] += amount
+        self.spare_ports[index] = self.spare_ports.get(index, frozenset()) | needs.host_ports
+
+    def copies_beside_spare(self, needs: Needs) -> Floats:
+        """How many such pods fit on each node without any pool's server giving way."""
+        copies = np.full(len(self.table), float(_MOST))
+        for name, amount in demand_of(needs).items():
+            if amount:
+                left = self.column(name) - self.spare.get(name, 0)
+                np.minimum(copies, left // amount, out=copies)
+        if needs.host_ports:
+            copies = np.minimum(copies, ~self.clashes(needs))
+            held = self.spare_ports.items()
+            copies[[index for index, ports in held if _clash(needs.host_ports, ports)]] = 0
+        return copies.clip(0)
+
     def take(self, index: int, needs: Needs) -> None:
         for name, amount in demand_of(needs).items():
             self.column(name)[index] -= amount
         if needs.host_ports:
             self._set_ports(index, self.ports[index] | needs.host_ports)
+
+    def put_back(self, index: int, needs: Needs) -> None:
+        """Undoes `take`."""
+        for name, amount in demand_of(needs).items():
+            self.column(name)[index] += amount
+        if needs.host_ports:
+            self._set_ports(index, self.ports[index] - needs.host_ports)
 
     def give_back(self, index: int, needs: Needs) -> None:
         for name, amount in needs.requests.items():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from edgeplace_operator.api import names
-from edgeplace_operator.api.kinds import GROUP
+from edgeplace_operator.api.kinds import GROUP, SERVER_POOL
 from edgeplace_operator.core.containers import (
     Ending,
     Problem,
@@ -63,6 +63,10 @@ class Managed:
     move: MoveAnnotation | None
     draining: str | None
     """Why it is leaving, once clients have been pointed elsewhere."""
+    pool: Key | None = None
+    """The pool whose template it has."""
+    warm: bool = False
+    """Whether it was ready when it was handed over."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -276,6 +280,10 @@ def _managed(namespace: str, metadata: Body, annotations: dict[str, str]) -> Man
         bandwidth=_reservation(_json(annotations.get(names.BANDWIDTH))),
         move=_move(_json(annotations.get(names.MOVE))),
         draining=annotations.get(names.DRAINING),
+        pool=Key(SERVER_POOL.name, namespace, pool)
+        if (pool := annotations.get(names.POOL))
+        else None,
+        warm=annotations.get(names.START) == "Warm",
     )
 
 

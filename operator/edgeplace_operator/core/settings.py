@@ -25,6 +25,11 @@ class Settings:
     drain_time: float = 30.0
     start_timeout: float = 300.0
     max_moves: int = 4
+    scarcity_pricing: bool = True
+    batch_window: float = 0.0
+    """How long new sessions are gathered, to be placed together."""
+    sdk_image: str | None = None
+    """The image of the sidecar that answers the Agones SDKs."""
     rest: float = 10.0
     """After a search for gain, a workload rests this many times as long, but at most `hold`."""
     damp_statuses: bool = True

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple, Self
 import orjson
 
 from edgeplace_operator.api.errors import InvalidResource
+from edgeplace_operator.api.match import add_match_file
 from edgeplace_operator.api.pod_fields import UnknownField, unknown_template_fields
 from edgeplace_operator.api.quantity import parse_milli
+from edgeplace_operator.api.sidecar import add_sidecar
 from edgeplace_operator.api.template import PodSource
 from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.resources import Amounts, Body, declared, whole
@@ -87,9 +89,15 @@ class TemplateInfo:
 
 
 def parse_template(
-    source: PodSource, per_user: Mapping[str, Any] | None = None, at: str = "spec"
+    source: PodSource,
+    per_user: Mapping[str, Any] | None = None,
+    at: str = "spec",
+    sdk_image: str | None = None,
 ) -> TemplateInfo:
-    """Raises InvalidResource if no pod could be made of the template."""
+    """Raises InvalidResource if no pod could be made of the template.
+
+    With `sdk_image`, the pod gets the sidecar that answers the Agones SDKs.
+    """
     ports = [(p.name, p.container_port, p.protocol, p.container) for p in source.ports]
     milli = {name: n for name, value in (per_user or {}).items() if (n := parse_milli(value))}
     parts = (source.template, ports, {name: str(amount) for name, amount in milli.items()})
@@ -97,7 +105,7 @@ def parse_template(
         text = orjson.dumps(parts, option=orjson.OPT_SORT_KEYS)
     except orjson.JSONEncodeError as error:
         raise InvalidResource(f"{at}.template", f"is not a pod template: {error}") from None
-    return _read(text, at)
+    return _read(text, at, sdk_image)
 
 
 def digest(data: bytes, length: int) -> str:
@@ -105,7 +113,7 @@ def digest(data: bytes, length: int) -> str:
 
 
 @lru_cache(maxsize=1024)  # A matchmaker sends the same template again and again.
-def _read(text: bytes, at: str) -> TemplateInfo:
+def _read(text: bytes, at: str, sdk_image: str | None) -> TemplateInfo:
     template, ports, per_user = _without_nulls(orjson.loads(text))
     problems = unknown_template_fields(template, f"{at}.template")
     for problem in problems:
@@ -116,11 +124,17 @@ def _read(text: bytes, at: str) -> TemplateInfo:
         raise InvalidResource(f"{at}.template.status", "a pod template has no status: remove it")
     spec = template["spec"]
     try:
+        if sdk_image:
+            add_match_file(spec)
+            server = (ports[0][3] if ports else None) or spec["containers"][0]["name"]
+            add_sidecar(spec, image=sdk_image, server_container=server)
         port_locations = tuple(_location(spec, *port) for port in ports)
         # Two names may share one entry.
         entries = {location[2:]: port_entry(spec, location) for location in port_locations}
         unset = (entry["protocol"] for entry in entries.values() if not entry.get("hostPort"))
         needs = replace(Needs.of(spec), open_ports=tuple(unset))
+    except InvalidResource:
+        raise
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         unreadable = InvalidResource(f"{at}.template", f"is not a pod template: {error!r}")
         raise (problems[0] if problems else unreadable) from None
@@ -130,7 +144,7 @@ def _read(text: bytes, at: str) -> TemplateInfo:
         labels=template.get("metadata", {}).get("labels", {}),
         needs=needs,
         per_user={name: int(amount) for name, amount in per_user.items()},
-        revision=digest(text, 10),
+        revision=digest(text + (sdk_image or "").encode(), 10),
         shape=_shape(template),
         gated=bool(spec.get("schedulingGates")),
         unknown_fields=tuple(problems),

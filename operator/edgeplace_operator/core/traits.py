@@ -15,6 +15,10 @@ class Traits:
     """Its pods may be replaced and moved, so any change to nodes or latencies requeues it."""
     shares_nodes: bool = False
     """While one of the kind is short of room, the others are planned with it, to make way."""
+    spare: bool = False
+    """It is a pool: its pods wait to be handed over, and give way to all other work."""
+    pool: Callable[[Any], tuple[str, str] | None] | None = None
+    """From a spec, the kind and name of the pool that it takes its pod from, if any."""
     phased: bool = False
     """Its status has a phase, which starts as Pending."""
     parent: Callable[[Any], tuple[str, str]] | None = None

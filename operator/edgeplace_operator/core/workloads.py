@@ -38,6 +38,12 @@ class Workload:
     parent: Key | None
     """The workload that it is a user of."""
 
+    @property
+    def pool(self) -> Key | None:
+        """The pool that it takes its pod from."""
+        named = self.traits.pool(self.spec) if self.traits.pool and self.spec else None
+        return Key(named[0], self.key.namespace, named[1]) if named else None
+
 
 def parse_workload(
     kind: str, traits: Traits, body: Body, before: Workload | None = None

@@ -84,9 +84,7 @@ def _placed(model: Model, view: View, outlook: Routing, outcome: Outcome) -> Con
 
 def _hint(model: Model, slot: Slot, outcome: Outcome) -> None:
     """Any room that comes free is worth a look, which is cheap if it brings no new options."""
-    outcome.hint = QueueingHint(
-        np.ones(len(model.table), dtype=np.bool_), model.template(slot.part).needs
-    )
+    outcome.hint = QueueingHint(np.zeros(len(model.table)), model.template(slot.part).needs)
 
 
 def _ready(model: Model, view: View, outlook: Routing) -> Condition:

@@ -1,7 +1,6 @@
 """Places waiting sessions and ordinary pods together: one pod each, never moved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
@@ -9,64 +8,40 @@ import numpy as np
 from edgeplace import sessions
 from edgeplace_operator.cache.latency import latency_limit
 from edgeplace_operator.cache.snapshot import Snapshot
-from edgeplace_operator.cache.state import ReconcileState
 from edgeplace_operator.core.actions import Nomination, Outcome, QueueingHint
 from edgeplace_operator.core.capacity import Flags, Floats
 from edgeplace_operator.core.needs import Needs
-from edgeplace_operator.core.pods import Reservation
 from edgeplace_operator.scheduler.filters import (
-    Clients,
     Rejections,
     latency_rejections,
     node_rejections,
 )
+from edgeplace_operator.scheduler.links import Links
+from edgeplace_operator.scheduler.pod_request import PodRequest
+from edgeplace_operator.scheduler.pricing import Pricing
+from edgeplace_operator.scheduler.stock import Stock
 from edgeplace_operator.scheduler.waiting import why_waiting
 
 STARVATION_SECONDS = 10.0
 """After being passed over for this long, work is placed first, or has room kept for it."""
 _NODES_PER_HOLD = 10
-_ROUNDING_MBPS = 1e-9
-
-
-@dataclass(eq=False)
-class PodRequest:
-    """One pod that wants a node."""
-
-    needs: Needs
-    clients: Clients
-    state: ReconcileState
-    created: float
-    weights: Floats | None = None
-    priority: int = 0
-    bandwidth: Reservation | None = None
-    rejections: Rejections = field(default_factory=dict)
-    """Reasons of its own to stay off nodes."""
-    node: int | None = None
-    nomination: Nomination | None = None
-    delay: Floats = field(init=False)
-    """The summed round trip to each node; `inf` where no room would help."""
-
-    def measure(self, snapshot: Snapshot) -> None:
-        rtt = self.clients.reach(snapshot.latency_map).rtt
-        allowed = snapshot.table.open_to(self.needs.rules)
-        allowed = allowed & (rtt.max(axis=0, initial=0) <= latency_limit(self.clients.bound))
-        for nodes in self.rejections.values():
-            allowed &= ~nodes
-        rtt = self.clients.ranked(snapshot.latency_map, rtt)
-        total = (
-            rtt.sum(axis=0) if self.weights is None else self.weights @ np.where(allowed, rtt, 0)
-        )
-        self.delay = np.where(allowed, total, np.inf)
+_PREEMPTION = 1e-3
+"""As a node's cost: of equal nodes, one on which no idle server has to give way."""
 
 
 class Batch:
-    """Sets each ask's `node` or, if it is its turn, its `nomination`."""
+    """Sets each request's `node` or, if it is its turn, its `nomination`."""
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
-        self._free_mbps: Floats | None = None
+        self._links = Links(snapshot)
+        self._stock = Stock(snapshot, self._links)
 
     def place(self, pod_requests: Sequence[PodRequest]) -> None:
+        pricing = Pricing(self._snapshot)
+        for pod_request in pod_requests:
+            pricing.set_price(pod_request)
+            self._stock.price_the_wait(pod_request)
         ordered = sorted(
             pod_requests, key=lambda pod_request: (-pod_request.priority, pod_request.created)
         )
@@ -84,26 +59,35 @@ class Batch:
             self._solve([pod_request for pod_request in rest if self._has_room(pod_request).any()])
             for nomination in outranked:
                 self._keep(nomination)
+        self._stock.hand_over([pod_request for pod_request in ordered if pod_request.pool])
+        for pod_request in pod_requests:
+            pricing.explain(pod_request)
+
+    def gains_by_waiting(self, pod_request: PodRequest) -> bool:
+        """Whether being placed together with later work could matter to it."""
+        sites = self._snapshot.table.site_of[np.isfinite(pod_request.latency)]
+        choice = len(sites) > 0 and bool((sites != sites[0]).any())
+        return choice and not self._stock.is_warm_at_best(pod_request)
 
     def rejections(self, pod_request: PodRequest) -> Rejections:
-        """Every reason that keeps the ask off a node, as things are now."""
+        """Every reason that keeps the request off a node, as things are now."""
         rejections = latency_rejections(self._snapshot.latency_map, pod_request.clients)
         rejections |= node_rejections(self._snapshot, pod_request.needs) | pod_request.rejections
         return rejections | (
-            {"short of link bandwidth": self._congested(pod_request)}
+            {"short of link bandwidth": self._links.congested(pod_request.bandwidth)}
             if pod_request.bandwidth
             else {}
         )
 
     def wait(self, pod_request: PodRequest, outcome: Outcome) -> str:
-        """Notes what would help an ask that got no node, and says why it got none."""
+        """Notes what would help a request that got no node, and says why it got none."""
         now = self._snapshot.now
         if pod_request.state.waiting_since is None:
             pod_request.state.waiting_since = now
         if now < pod_request.state.waiting_since + STARVATION_SECONDS:
             outcome.requeue_at(pod_request.state.waiting_since + STARVATION_SECONDS)
         outcome.hint, outcome.nomination = (
-            QueueingHint(np.isfinite(pod_request.delay), pod_request.needs),
+            QueueingHint(pod_request.delay, pod_request.needs, pod_request.priority),
             pod_request.nomination,
         )
         if pod_request.nomination:  # Its own hold is no reason.
@@ -167,12 +151,11 @@ class Batch:
                 pod_request.node = index
                 capacity.take(index, pod_request.needs)
                 capacity.in_use[index] = True
-                if pod_request.bandwidth:
-                    self._reserve(pod_request.bandwidth, snapshot.table.nodes[index].site)
+                self._links.reserve(pod_request.bandwidth, index)
 
     def _problem(self, pod_requests: list[PodRequest]) -> sessions.Problem:
         snapshot = self._snapshot
-        delay = np.array([pod_request.delay for pod_request in pod_requests])
+        delay = np.array([each.priced(each.delay) for each in pod_requests])
         for row, pod_request in zip(delay, pod_requests, strict=True):
             if pod_request.needs.host_ports:
                 row[snapshot.capacity.clashes(pod_request.needs)] = np.inf
@@ -196,40 +179,15 @@ class Batch:
             worst_delay=worst,
             max_delay=bounds,
             in_use=snapshot.capacity.in_use,
-            bandwidth=self._bandwidth(pod_requests),
+            bandwidth=self._links.problem([each.bandwidth for each in pod_requests]),
+            node_cost=self._node_cost(pod_requests),
         )
 
-    def _bandwidth(self, pod_requests: list[PodRequest]) -> sessions.Bandwidth | None:
-        wanted = [pod_request.bandwidth or Reservation(0, ()) for pod_request in pod_requests]
-        sites = sorted({site for reservation in wanted for site in reservation.sites})
-        if not sites or np.isinf(self._free()).all():
-            return None
-        index = {site: position for position, site in enumerate(sites)}
-        latency_map, nodes = self._snapshot.latency_map, self._snapshot.table.nodes
-        return sessions.Bandwidth(
-            demand=[reservation.mbps for reservation in wanted],
-            capacity=np.maximum(self._free(), 0),
-            sources=[[index[site] for site in reservation.sites] for reservation in wanted],
-            routes=[[sorted(latency_map.links([site], n.site)) for n in nodes] for site in sites],
-        )
-
-    def _congested(self, pod_request: PodRequest) -> Flags:
-        mbps, sites = pod_request.bandwidth or (0, ())
-        free, latency_map = self._free(), self._snapshot.latency_map
-        paths = (latency_map.links(sites, node.site) for node in self._snapshot.table.nodes)
-        return np.array([any(free[link] < mbps for link in path) for path in paths], dtype=np.bool_)
-
-    def _free(self) -> Floats:
-        """What each declared link has left."""
-        if self._free_mbps is None:
-            links = self._snapshot.latency_map.network.topology.links
-            self._free_mbps = np.array([link.bandwidth_mbps for link in links]) + _ROUNDING_MBPS
-            for pod in self._snapshot.with_bandwidth:
-                node = self._snapshot.table.get(pod.place)
-                if node and pod.managed and pod.managed.bandwidth:
-                    self._reserve(pod.managed.bandwidth, node.site)
-        return self._free_mbps
-
-    def _reserve(self, reservation: Reservation, site: str) -> None:
-        links = self._snapshot.latency_map.links(reservation.sites, site)
-        self._free()[list(links)] -= reservation.mbps
+    def _node_cost(self, pod_requests: list[PodRequest]) -> Floats:
+        capacity = self._snapshot.capacity
+        cold = [each for each in pod_requests if not self._stock.has_ready(each)]
+        if not (cold and capacity.spare_ports):
+            return capacity.table.cost
+        largest = max((each.needs for each in cold), key=lambda n: n.requests.get("cpu", 0))
+        crowded = capacity.copies_beside_spare(largest) < len(cold)
+        return capacity.table.cost + _PREEMPTION * (crowded & (capacity.spare["pods"] > 0))

@@ -2,17 +2,18 @@
 
 import weakref
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from edgeplace_operator.cache.cache import Cache
-from edgeplace_operator.cache.pods import ASSUMED_UID
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
-from edgeplace_operator.cache.state import Backoff, ReconcileState
-from edgeplace_operator.core.actions import Bind, Create, Outcome, Start
-from edgeplace_operator.core.pods import Key, Pod, parse_pod
+from edgeplace_operator.cache.state import ReconcileState
+from edgeplace_operator.core.actions import Outcome
+from edgeplace_operator.core.pods import Key
 from edgeplace_operator.scheduler.dry_runs import look_up
-from edgeplace_operator.scheduler.manifests import pod_manifest
+from edgeplace_operator.scheduler.reserve import reserve, take_back
 
 _MOST_DROPS = 2
 """How many plans in a row are dropped for changed inputs before one is accepted anyway."""
@@ -42,7 +43,9 @@ def begin_cycle(cache: Cache, keys: Iterable[Key], now: float) -> Cycle:
     capacity = ledger.capacity().copy()
     index = capacity.table.index
     nominations = [
-        h for key, h in queue.nominations.items() if key not in requests and h.node in index
+        nomination
+        for key, nomination in cache.unschedulable.nominations.items()
+        if key not in requests and nomination.node in index
     ]
     for nomination in nominations:
         capacity.take(index[nomination.node], nomination.needs)
@@ -55,7 +58,19 @@ def begin_cycle(cache: Cache, keys: Iterable[Key], now: float) -> Cycle:
         with_bandwidth=list(ledger.with_bandwidth.values()),
         nominations=nominations,
         moves=sum(count for key, count in cache.moves.items() if key not in requests),
+        prices=cache.demand.prices and cache.demand.prices.on(capacity.table),
+        reservations=ledger.reservations,
+        window_end=cache.window_end,
     )
+    for pool in {
+        each.pool.key: each.pool for each in requests.values() if each.pool and not each.pods
+    }.values():
+        servers = cache.pods.under(pool.key)
+        snapshot.servers[pool.key] = [
+            pod
+            for pod in servers
+            if pod.managed and pod.managed.owner_uid == pool.uid and ledger.is_spare(pod)
+        ]
     for request in requests.values() if cache.admission else ():
         assert cache.admission is not None
         # A weak reference, or each request would live on until a garbage collection.
@@ -75,14 +90,17 @@ def request_for(cache: Cache, key: Key) -> ReconcileRequest | None:
     if workload is None:
         return ReconcileRequest(key, ReconcileState(), None, [], users=users) if users else None
     pods = cache.pods.owned_by(key, workload.uid)
+    pool = cache.workloads.get(named) if (named := workload.pool) else None
     return ReconcileRequest(
         key=key,
-        state=state.copy(workload.generation, keep_avoided=key in cache.replicated),
+        state=state.copy(workload.generation, keep_avoided=workload.traits.replicated),
         workload=workload,
         pods=pods,
         unfit=frozenset(p.uid for p in pods if not (p.node or cache.ledger.still_fits(p))),
         deleted_pod=cache.deleted_pod.get(key),
         users=users,
+        pool=pool if pool and not pool.deleting else None,
+        use=cache.demand.record(key).use() if workload.traits.spare else None,
         warnings={pod.uid: cache.warnings[pod.uid] for pod in pods if pod.uid in cache.warnings},
         services=frozenset(cache.services.get((key, workload.uid), ())),
     )
@@ -97,7 +115,9 @@ def commit(cache: Cache, cycle: Cycle, outcomes: Iterable[Outcome]) -> list[Outc
     for outcome in outcomes:
         request = requests[outcome.key]
         try:
-            if not _is_stale(cache, cycle, request) and _reserve(cache, cycle, request, outcome):
+            if not _is_stale(cache, cycle, request) and reserve(
+                cache, cycle.snapshot, request, outcome
+            ):
                 _enter(cache, cycle, request, outcome)
                 accepted.append(outcome)
                 continue
@@ -109,19 +129,12 @@ def commit(cache: Cache, cycle: Cycle, outcomes: Iterable[Outcome]) -> list[Outc
     return accepted
 
 
-def take_back(cache: Cache, outcome: Outcome) -> None:
-    """Gives back the room of its pods that were reserved, and not created or bound."""
-    for action in outcome.actions:
-        if isinstance(action, Create):
-            cache.pods.forget(action.pod.key)
-        elif isinstance(action, Bind):
-            cache.pods.assume_bound(action.pod, None)
-
-
 def _is_stale(cache: Cache, cycle: Cycle, request: ReconcileRequest) -> bool:
     if cache.queue.is_invalidated(request.key):
         return True
     workload, latency_map = cache.workloads.get(request.key), cache.latency_map()
+    if cache.is_pool(request.key):  # Its plan holds whatever the network has done since.
+        latency_map = cycle.snapshot.latency_map
     same_spec = not (workload and request.workload) or workload.spec is request.owner.spec
     if same_spec and latency_map and latency_map.network is cycle.snapshot.latency_map.network:
         return False
@@ -129,56 +142,6 @@ def _is_stale(cache: Cache, cycle: Cycle, request: ReconcileRequest) -> bool:
     state.drops += 1
     cache.queue.add(request.key)
     return state.drops <= _MOST_DROPS
-
-
-def _reserve(cache: Cache, cycle: Cycle, request: ReconcileRequest, outcome: Outcome) -> bool:
-    """Assumes all of an outcome's new pods in the cache, or none. Returns which."""
-    for position, action in enumerate(outcome.actions):
-        if isinstance(action, Start):
-            key = Key("Pod", request.key.namespace, action.name)
-            if key in cache.pods:
-                _name_is_taken(cache, cycle, request, key)
-            create = None if key in cache.pods else _create(cache, cycle, request, action)
-            if create is None:
-                take_back(cache, outcome)
-                return False
-            outcome.actions[position] = create
-            cache.pods.put(create.pod)
-        elif isinstance(action, Bind) and not action.pod.managed:
-            capacity = cache.ledger.capacity()
-            index = capacity.table.index.get(action.node)
-            if index is None or not capacity.accepts(index, action.pod.needs):
-                return False
-            cache.pods.assume_bound(action.pod, action.node)
-    return True
-
-
-def _create(cache: Cache, cycle: Cycle, request: ReconcileRequest, start: Start) -> Create | None:
-    capacity, needs = cache.ledger.capacity(), start.template_info.sized(start.seats)
-    index = capacity.table.index.get(start.node)
-    if index is None or not capacity.accepts(index, needs):
-        return None
-    ports = cache.ledger.choose_ports(start.node, needs)
-    if ports is None or (start.bandwidth and _links_were_taken(cache, cycle)):
-        return None
-    body = pod_manifest(request.owner, start, capacity.table.nodes[index], ports)
-    pod = parse_pod(body)
-    pod = replace(pod, uid=ASSUMED_UID, needs=replace(pod.needs, requests=needs.requests))
-    if start.bandwidth:
-        cycle.snapshot.with_bandwidth.append(pod)
-    return Create(pod, body, start)
-
-
-def _links_were_taken(cache: Cache, cycle: Cycle) -> bool:
-    """Whether a plan that was made at the same time has reserved bandwidth."""
-    known: list[Pod] = cycle.snapshot.with_bandwidth
-    return not cache.ledger.with_bandwidth.keys() <= {pod.key for pod in known}
-
-
-def _name_is_taken(cache: Cache, cycle: Cycle, request: ReconcileRequest, key: Key) -> None:
-    message = f"a pod named {key.name} exists, and is not this workload's"
-    state = cache.states[request.key] = request.state
-    state.refused = Backoff.after(state.refused, message, cycle.snapshot.now, first_wait=1)
 
 
 def _enter(cache: Cache, cycle: Cycle, request: ReconcileRequest, outcome: Outcome) -> None:
@@ -195,6 +158,11 @@ def _enter(cache: Cache, cycle: Cycle, request: ReconcileRequest, outcome: Outco
     if request.workload is None and not (pod and pod.request):
         return
     cache.states[key] = request.state
+    cache.window_end = max(cache.window_end, cycle.snapshot.window_end)
+    if request.arrival:
+        cache.demand.add(request.arrival)
+    if request.workload:
+        _note_waiting(cache, request, outcome)
     if not outcome.actions and request.state.denied:  # It no longer wants what was denied.
         request.state.denied = None
         queue.add(key)
@@ -205,7 +173,7 @@ def _enter(cache: Cache, cycle: Cycle, request: ReconcileRequest, outcome: Outco
     if outcome.waiting:
         cache.waiting[key] = outcome.waiting
     queue.set_requeue_time(key, outcome.requeue_time)
-    queue.set_nomination(key, outcome.nomination)
+    cache.unschedulable.set_nomination(key, outcome.nomination)
     _set_hint(cache, cycle, outcome)
     (cache.queued.add if outcome.queued else cache.queued.discard)(key)
     if cache.moves.pop(key, 0) > outcome.moves:
@@ -214,15 +182,34 @@ def _enter(cache: Cache, cycle: Cycle, request: ReconcileRequest, outcome: Outco
         cache.moves[key] = outcome.moves
 
 
+def _note_waiting(cache: Cache, request: ReconcileRequest, outcome: Outcome) -> None:
+    """Has a session woken by its pool, and a pool by room. Either may have come during the plan."""
+    key, demand = request.key, cache.demand
+    waits = bool(outcome.waiting) and not request.pods
+    demand.set_waiting(cache.workloads[key], waits)
+    if waits and (named := request.owner.pool):
+        pool = cache.workloads.get(named)
+        spec = pool.spec if pool and not pool.deleting else None
+        if spec is not (request.pool and request.pool.spec):
+            cache.queue.add(key)
+    (demand.short_of_room.add if outcome.short_of_room else demand.short_of_room.discard)(key)
+
+
 def _set_hint(cache: Cache, cycle: Cycle, outcome: Outcome) -> None:
-    """Stores the queueing hint, or requeues at once if its event came during the plan."""
-    cache.queue.hints.pop(outcome.key, None)
-    if not (outcome.hint or outcome.key in cache.replicated):
+    """Stores the queueing hint, and makes up for any event that came during the plan."""
+    key, hint, latency_map = outcome.key, outcome.hint, cache.latency_map()
+    same_nodes = latency_map and latency_map.table is cycle.snapshot.table
+    cache.unschedulable.set_hint(key, hint if same_nodes else None)
+    if latency_map is not cycle.snapshot.latency_map and (hint or key in cache.replicated):
+        if same_nodes and key not in cache.replicated:
+            cache.unschedulable.retry_last(key, cycle.snapshot.now)
+        else:
+            cache.queue.add(key)
+    if cache.releases == cycle.releases:
         return
-    if cache.latency_map() is not cycle.snapshot.latency_map:
-        cache.queue.add(outcome.key)
-    elif hint := outcome.hint:
-        cache.queue.hints[outcome.key] = hint
-        freed = cache.releases != cycle.releases
-        if freed and (hint.nodes & cache.ledger.capacity().room_for(hint.needs)).any():
-            cache.queue.add(outcome.key)
+    if outcome.short_of_room:
+        cache.queue.add(key)
+    if hint and same_nodes:
+        room = np.isfinite(hint.cost) & cache.ledger.capacity().room_for(hint.needs)
+        nodes = cycle.snapshot.table.nodes
+        cache.unschedulable.room_came_free(nodes[index].name for index in np.flatnonzero(room))

@@ -10,7 +10,7 @@ from edgeplace_operator.api.errors import printable
 from edgeplace_operator.api.origin import Origin
 from edgeplace_operator.cache.latency import LatencyMap, latency_limit
 from edgeplace_operator.cache.snapshot import Snapshot
-from edgeplace_operator.core.capacity import Flags, Floats
+from edgeplace_operator.core.capacity import Flags, Floats, demand_of
 from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.rules import Verdict
 
@@ -75,14 +75,20 @@ def node_rejections(snapshot: Snapshot, needs: Needs) -> Rejections:
     rejections = {words: verdicts == verdict for verdict, words in _VERDICTS.items()}
     short = snapshot.capacity.shortages(needs)
     # A nominated node has visible room, so calling it short would mislead.
-    for nomination in snapshot.nominations:
-        index = snapshot.table.index[nomination.node]
-        roomier = snapshot.capacity.copy()
-        roomier.give_back(index, nomination.needs)
-        if any(nodes[index] for nodes in short.values()) and roomier.accepts(index, needs):
-            kept = rejections.setdefault("kept for work that has waited longer", verdicts < 0)
-            kept[index] = True
+    if snapshot.nominations:
+        kept = _short_by_nominations(snapshot, needs) & (verdicts == Verdict.OPEN)
+        rejections["kept for work that has waited longer"] = kept
     return rejections | {f"short of {printable(name)}": nodes for name, nodes in short.items()}
+
+
+def _short_by_nominations(snapshot: Snapshot, needs: Needs) -> Flags:
+    capacity, nominations = snapshot.capacity, snapshot.nominations
+    nodes = [snapshot.table.index[each.node] for each in nominations]
+    short = ~capacity.room_for(needs)
+    for name, amount in demand_of(needs).items():
+        kept = [each.needs.requests.get(name, 0) for each in nominations]
+        short &= capacity.column(name) + np.bincount(nodes, kept, len(short)) >= amount
+    return short & ~capacity.clashes(needs) if needs.host_ports else short
 
 
 def anti_affinity_conflicts(

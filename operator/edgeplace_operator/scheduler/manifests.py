@@ -4,10 +4,12 @@ import re
 
 import orjson
 
-from edgeplace_operator.api import names
+from edgeplace_operator.api import names, sidecar
 from edgeplace_operator.api.kinds import API_VERSION
-from edgeplace_operator.core.actions import Start
+from edgeplace_operator.api.match import add_match_file
+from edgeplace_operator.core.actions import HandOver, Start
 from edgeplace_operator.core.nodes import Node, Taint
+from edgeplace_operator.core.pods import Pod, Reservation
 from edgeplace_operator.core.resources import Body
 from edgeplace_operator.core.rules import REQUIRED, SILENT_NODE_TAINTS, tolerates
 from edgeplace_operator.core.templates import digest, port_entry
@@ -16,8 +18,9 @@ from edgeplace_operator.core.workloads import Workload
 _LONGEST_LABEL = 63
 _SILENCE_SECONDS = 6 * 3600
 """How long a match stays on a node that does not report. Its players may well still reach it."""
+_SAFE_TO_EVICT = "cluster-autoscaler.kubernetes.io/safe-to-evict"
 _LEAVE_ALONE = {
-    "cluster-autoscaler.kubernetes.io/safe-to-evict": "false",
+    _SAFE_TO_EVICT: "false",
     "karpenter.sh/do-not-disrupt": "true",
     "descheduler.alpha.kubernetes.io/prefer-no-eviction": "true",
 }
@@ -47,6 +50,8 @@ def pod_manifest(owner: Workload, start: Start, node: Node, host_ports: list[int
     template = start.template_info.pod_template(start.seats)
     spec, given = template["spec"], template.get("metadata", {})
     ports = _set_ports(spec, start, host_ports)
+    if start.match is not None:
+        add_match_file(spec)
     _set_environment(spec, node, ports)
     spec["schedulerName"] = "default-scheduler" if start.delegated else names.SCHEDULER
     spec.pop("nodeName", None)
@@ -55,15 +60,32 @@ def pod_manifest(owner: Workload, start: Start, node: Node, host_ports: list[int
     annotations = _theirs(given.get("annotations", {})) | _notes(start, node, ports)
     labels = _theirs(given.get("labels", {})) | own_labels(owner, start.part)
     labels[names.SITE] = _label_value(node.site)
-    if owner.traits.runs_to_completion:
+    if start.pool:
+        labels[names.POOL] = _label_value(start.pool)
+    if any(each["name"] == sidecar.CONTAINER for each in spec.get("initContainers", ())):
+        annotations[names.SERVER] = _server_note(node, ports)
+    if owner.traits.runs_to_completion or owner.traits.spare:
         spec.setdefault("restartPolicy", "Never")
-        annotations = _LEAVE_ALONE | annotations
+        annotations = _marked(annotations, idle=owner.traits.spare)
         _outlast_silence(spec)
     else:
         labels[names.SERVING] = "true"
     metadata = _metadata(owner, start.name, labels) | {"annotations": annotations}
     # What is left of the template is misspelt, and goes along for the API server to refuse.
     return template | {"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": spec}
+
+
+def handover(
+    owner: Workload, server: Pod, template: Body, match: str, bandwidth: Reservation | None
+) -> HandOver:
+    """What turns a pool's server into the owner's pod. `template` is the pool's."""
+    given = (template.get("metadata") or {}).get("annotations") or {}
+    annotations = {key: given.get(key, mark) for key, mark in _LEAVE_ALONE.items()}
+    annotations |= {names.MATCH: match, names.START: "Warm" if server.serving else "Cold"}
+    if bandwidth:
+        annotations[names.BANDWIDTH] = _json(bandwidth._asdict())
+    metadata = _metadata(owner, server.name, own_labels(owner)) | {"annotations": annotations}
+    return HandOver(server, metadata | {"uid": server.uid}, bandwidth)
 
 
 def service_manifest(owner: Workload, part: str) -> Body:
@@ -85,6 +107,24 @@ def _metadata(owner: Workload, name: str, labels: dict[str, str]) -> Body:
         "labels": labels,
         "ownerReferences": [reference | {"uid": owner.uid, "controller": True}],
     }
+
+
+def _marked(annotations: dict[str, str], *, idle: bool) -> dict[str, str]:
+    """With the marks against eviction that a match has, or with none."""
+    if not idle:
+        return _LEAVE_ALONE | annotations
+    # The cluster autoscaler keeps a node for any pod whose controller it does not know.
+    unmarked = {key: value for key, value in annotations.items() if key not in _LEAVE_ALONE}
+    return unmarked | {_SAFE_TO_EVICT: "true"}
+
+
+def _server_note(node: Node, ports: list[Body]) -> str:
+    """What the SDK's sidecar tells a server of its own endpoint."""
+    numeric = not (node.address or "").strip("0123456789.") or ":" in (node.address or "")
+    address = {"type": "ExternalIP" if numeric else "ExternalDNS", "address": node.address}
+    return _json(
+        {"address": node.address, "ports": ports, "addresses": [address] if node.address else []}
+    )
 
 
 def _theirs(entries: dict[str, str]) -> dict[str, str]:
@@ -110,6 +150,8 @@ def _notes(start: Start, node: Node, ports: list[Body]) -> dict[str, str]:
         names.SEATS: start.seats and str(start.seats),
         names.PORTS: ports and _json(ports),
         names.BANDWIDTH: start.bandwidth and _json(start.bandwidth._asdict()),
+        names.MATCH: start.match,
+        names.POOL: start.pool,
         names.MOVE: start.move and _json(start.move._asdict()),
     }
     return {key: note for key, note in notes.items() if note and isinstance(note, str)}

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from edgeplace_operator.api import sidecar
+from edgeplace_operator.api import match, sidecar
 
 _Value = TypeVar("_Value")
 _log = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ class Pod:
         self.endpoints = _endpoints("{}")
         self.data: dict[str, str] | None = None
         """The match's, once there is one. It is never taken back."""
-        self._match_file = Path(variables.get("EDGEPLACE_MATCH_FILE", sidecar.MATCH_FILE))
+        self._match_file = Path(variables.get(match.VARIABLE, match.MATCH_FILE))
         self._state_file = state_dir / f"edgeplace-sdk-{self.uid}.json"
         self._termination_log = termination_log
         self._version: object = ()

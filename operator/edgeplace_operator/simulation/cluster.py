@@ -1,7 +1,7 @@
 """A cluster that exists only in a `Cache`, where every write succeeds and every pod starts."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from edgeplace_operator.cache.cache import Cache
@@ -11,6 +11,7 @@ from edgeplace_operator.core import actions
 from edgeplace_operator.core.actions import Outcome
 from edgeplace_operator.core.pods import Key, Pod
 from edgeplace_operator.scheduler.cycle import begin_cycle, commit
+from edgeplace_operator.scheduler.price_learner import PriceLearner
 from edgeplace_operator.workloads.reconcile import plan
 
 _MOST_ROUNDS = 200
@@ -26,11 +27,12 @@ class SimulatedCluster:
         self.solves: list[Solve] = []
         self._ready = ready
         self._born = 0
+        self._price_learner = PriceLearner(cache)
 
-    def settle(self, now: float) -> None:
-        """Plans until nothing more is to be done at this moment."""
+    def settle(self, now: float, only: Callable[[Key], bool] | None = None) -> None:
+        """Plans until nothing more is to be done at this moment, for all keys or `only` some."""
         for _ in range(_MOST_ROUNDS):
-            if not self.step(now):
+            if not self.step(now, only):
                 return
 
     def run(self, now: float, until: float) -> None:
@@ -44,15 +46,19 @@ class SimulatedCluster:
             self.cache.next_tick(), math.nextafter(self.cache.network_cache.expires_at, math.inf)
         )
 
-    def step(self, now: float) -> bool:
+    def step(self, now: float, only: Callable[[Key], bool] | None = None) -> bool:
         """One cycle. Returns whether anything was due."""
         cache = self.cache
         if cache.network_cache.is_due(now):
             cache.set_network(cache.network_cache.builder(cache.ledger.nodes.values(), now)())
         cache.tick(now)
-        if not cache.queue.due:
-            return False
-        cycle = begin_cycle(cache, dict.fromkeys([*cache.queue.due, *cache.replicated_due()]), now)
+        if self._price_learner.is_due():
+            self._price_learner.store(self._price_learner.prepare()())
+        due = list(filter(only, dict.fromkeys([*cache.queue.due, *cache.replicated_due()])))
+        if not due:
+            return cache.unschedulable.has_offers
+        # As in the operator, pools see what other work has done.
+        cycle = begin_cycle(cache, [key for key in due if not cache.is_pool(key)] or due, now)
         for outcome in commit(cache, cycle, plan(cycle.snapshot, cycle.requests)):
             self.write(outcome, now)
             cache.queue.done(outcome.key)
@@ -82,8 +88,14 @@ class SimulatedCluster:
         for action in outcome.actions:
             match action:
                 case actions.Create(pod):
+                    self._preempt(pod.place or "")
                     self.start(pod, now)
+                case actions.HandOver(pod):
+                    handed_over = cache.pods[pod.key]
+                    cache.pods.assume_handed_over(pod, None)
+                    cache.pods.put(handed_over)
                 case actions.Bind(pod, node):
+                    self._preempt(node)
                     self.start(replace(pod, node=node), now)
                 case actions.Delete(pod) | actions.Evict(pod):
                     cache.pods.drop(pod.key)
@@ -96,6 +108,10 @@ class SimulatedCluster:
                         cache.put("Service", body)
                     else:
                         cache.drop("Service", key.namespace, name)
+
+    def _preempt(self, node: str) -> None:
+        for victim in self.cache.ledger.victims(node):
+            self.cache.pods.drop(victim.key)
 
     def _refuse(self, key: Key, creates: Iterable[actions.Create], message: str) -> None:
         """As the API server would."""

@@ -8,6 +8,7 @@ from typing import Self
 from edgeplace_operator.api import names
 from edgeplace_operator.api.errors import InvalidResource
 from edgeplace_operator.api.kinds import KINDS
+from edgeplace_operator.api.pools import ServerPoolSpec
 from edgeplace_operator.api.status import known_fields
 from edgeplace_operator.api.workloads import GameSessionSpec
 from edgeplace_operator.cache.cache import Cache
@@ -21,10 +22,15 @@ from edgeplace_operator.core.workloads import ENDED, Workload
 from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.scheduler.manifests import pod_manifest, pod_name
 from edgeplace_operator.simulation.cluster import SimulatedCluster
+from edgeplace_operator.workloads.pools.template import sdk_image
 from edgeplace_operator.workloads.registry import REGISTRY, traits
 from edgeplace_operator.workloads.sessions.reconciler import reservation_of
 
 _NO_BUDGET = 10**9
+_UNKNOWN_SERVER = ServerPoolSpec.model_construct(
+    template={"spec": {"containers": [{"name": "server"}]}}
+)
+"""Stands in for the pod of a match whose pool is not among the objects."""
 
 
 class Preview:
@@ -42,6 +48,7 @@ class Preview:
                 damp_statuses=False,
                 seat_everyone=False,
                 fall_back=False,
+                sdk_image=settings.sdk_image or "edgeplace",
             ),
             traits(),
         )
@@ -79,7 +86,20 @@ class Preview:
                     self._make_again(self.given[pod.key])
 
     def settle(self) -> Self:
-        """Nothing waits for a hold, a cool-down or a drain."""
+        """Nothing waits for a hold, a cool-down or a drain.
+
+        Prices and pools learn from the sessions that have been placed, and are there before the
+        new work comes.
+        """
+        cache = self.cache
+        history = {
+            key
+            for key, workload in cache.workloads.items()
+            if workload.traits.runs_to_completion and workload.status.get("node")
+        }
+        self.cluster.settle(self.now, history.__contains__)
+        cache.demand.closed = True
+        self.cluster.settle(self.now, cache.is_pool)
         self.cluster.settle(self.now)
         return self
 
@@ -152,7 +172,7 @@ def _adopt(cluster: SimulatedCluster, workload: Workload, now: float) -> None:
     cache = cluster.cache
     if workload.parent or workload.status.get("phase") in ENDED:
         return
-    for entry, template_info, part in _named_pods(workload):
+    for entry, template_info, part in _named_pods(cache, workload):
         node = cache.ledger.nodes.get(entry["node"])
         if node is None:
             continue
@@ -162,23 +182,30 @@ def _adopt(cluster: SimulatedCluster, workload: Workload, now: float) -> None:
             name, node.name, template_info, False, part, seats if template_info.per_user else 0
         )
         if isinstance(workload.spec, GameSessionSpec):
-            start = replace(start, bandwidth=reservation_of(workload.spec))
+            start = replace(start, bandwidth=reservation_of(workload.spec), pool=workload.spec.pool)
         cache.pods.drop(Key("Pod", workload.key.namespace, name))
         pod = parse_pod(pod_manifest(workload, start, node, _ports(cache, entry, start)))
-        cluster.start(replace(pod, uid=""), now)
+        managed = pod.managed and replace(pod.managed, warm=entry.get("start") == "Warm")
+        cluster.start(replace(pod, uid="", managed=managed), now)
         if entry.get("ready") or entry.get("phase") == "Running":
             made = cache.pods[pod.key]
             cache.pods.put(replace(made, phase="Running", ready=True, started=True))
 
 
-def _named_pods(workload: Workload) -> Iterator[tuple[Body, TemplateInfo, str]]:
-    spec = workload.spec
+def _named_pods(cache: Cache, workload: Workload) -> Iterator[tuple[Body, TemplateInfo, str]]:
+    spec, image = workload.spec, None
+    if workload.pool:
+        pool = cache.workloads.get(workload.pool)
+        spec = pool.spec if pool and pool.spec else _UNKNOWN_SERVER
+        image = sdk_image(spec, cache.settings)
     components = {component.name: component for component in getattr(spec, "components", ())}
     for entry in statuses.entries(workload.status):
         source = components.get(entry.get("name")) if components else spec
         try:
             if source:
-                template_info = parse_template(source, getattr(spec, "per_user", None))
+                template_info = parse_template(
+                    source, getattr(spec, "per_user", None), sdk_image=image
+                )
                 yield entry, template_info, entry["name"] if components else ""
         except InvalidResource:  # The planner reports it.
             return

@@ -15,7 +15,8 @@ from edgeplace_operator.core.traits import Traits
 from edgeplace_operator.core.workloads import Workload
 from edgeplace_operator.replicas.model import Model
 from edgeplace_operator.replicas.reconciler import Reconciler
-from edgeplace_operator.scheduler.batch import Batch, PodRequest
+from edgeplace_operator.scheduler.batch import Batch
+from edgeplace_operator.scheduler.pod_request import PodRequest
 from edgeplace_operator.workloads.explain.choices import Explanation
 from edgeplace_operator.workloads.summary import Entry, SummaryInput
 
@@ -64,7 +65,7 @@ def _nothing(*_: object) -> tuple[()]:
 
 @dataclass(frozen=True)
 class WorkloadKind:
-    """One entry of the registry. A kind has `single_pod` or `model`, or is a user of a parent."""
+    """One entry of the registry. A kind has `single_pod`, `model` or `reconcile`, or a parent."""
 
     resource: Kind
     traits: Traits
@@ -72,6 +73,8 @@ class WorkloadKind:
     single_pod: Callable[[Snapshot, ReconcileRequest], SinglePodReconciler] | None = None
     model: Callable[[Snapshot, ReconcileRequest], Model] | None = None
     """Its placement problem, from which `replicas` repairs, rolls out and rebalances it."""
+    reconcile: Callable[[Snapshot, ReconcileRequest], Outcome] | None = None
+    """For a pool. It runs last, on the room that all other work has left."""
     solve_together: Callable[[Snapshot, Sequence[Reconciler]], None] | None = None
     """For a kind that shares nodes: a step over all of its reconcilers, before each is repaired."""
     reconcile_orphans: Callable[[Snapshot, ReconcileRequest], Outcome] | None = None

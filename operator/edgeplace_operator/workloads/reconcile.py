@@ -18,8 +18,9 @@ from edgeplace_operator.replicas.repair import repair
 from edgeplace_operator.replicas.rollout import roll_out
 from edgeplace_operator.replicas.status import withdraw_dead_endpoints
 from edgeplace_operator.scheduler import statuses
-from edgeplace_operator.scheduler.batch import Batch, PodRequest
+from edgeplace_operator.scheduler.batch import Batch
 from edgeplace_operator.scheduler.dry_runs import dry_runs
+from edgeplace_operator.scheduler.pod_request import PodRequest
 from edgeplace_operator.scheduler.statuses import Condition
 from edgeplace_operator.workloads.kind import SinglePodReconciler
 from edgeplace_operator.workloads.pods.reconciler import PodReconciler
@@ -35,6 +36,7 @@ def plan(snapshot: Snapshot, requests: Sequence[ReconcileRequest]) -> list[Outco
     single = [each for each in readable if not each.workload or REGISTRY[each.key.kind].single_pod]
     planner.place_single_pods(single)
     planner.reconcile_replicated([r for r in readable if r.workload and r.owner.traits.replicated])
+    planner.reconcile_pools([r for r in readable if r.workload and r.owner.traits.spare])
     planner.add_dry_runs(readable)
     return list(planner.outcomes.values())
 
@@ -150,6 +152,13 @@ class _Planner:
         for step in (roll_out, rebalance, Reconciler.report):
             self._each(reconcilers, step)
 
+    def reconcile_pools(self, requests: list[ReconcileRequest]) -> None:
+        for request in sorted(requests, key=_turn):
+            with self._guarding(request):
+                reconcile = REGISTRY[request.key.kind].reconcile
+                assert reconcile is not None
+                self.outcomes[request.key] = reconcile(self._snapshot, request)
+
     def _each(self, reconcilers: list[Reconciler], step: Callable[[Reconciler], None]) -> None:
         for reconciler in reconcilers:
             if reconciler.request.key not in self._failed:
@@ -192,6 +201,9 @@ class _Planner:
         fields |= statuses.carried_over(request.owner)
         if request.owner.traits.replicated:
             return withdraw_dead_endpoints(self._snapshot, request, fields, outcome)
+        if request.owner.traits.spare:
+            idle = sum(pod.serving for pod in request.pods)
+            return fields | {"idle": idle, "starting": None, "sites": None}
         if not any(pod.serving and self._snapshot.live_node(pod) for pod in request.pods):
             return fields | {"address": None, "ports": None}
         return fields

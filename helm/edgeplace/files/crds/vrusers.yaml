@@ -183,14 +183,15 @@ spec:
                 type: array
               conditions:
                 description: Placed says whether it has its nodes, or why it waits; Ready, whether clients
-                  can connect; Settled, for work that can move, whether it is where it should be. Complete
-                  is there only while the status is too large to be stored whole.
+                  can connect; Settled, for work that can move, whether it is where it should be; ScalingLimited,
+                  whether a pool is kept below what it needs. Complete is there only while the status
+                  is too large to be stored whole.
                 items:
                   type: object
                   x-kubernetes-preserve-unknown-fields: true
                   properties:
                     type:
-                      description: Placed, Ready, Settled or Complete.
+                      description: Placed, Ready, Settled, ScalingLimited or Complete.
                       type: string
                     status:
                       description: True, False or Unknown.

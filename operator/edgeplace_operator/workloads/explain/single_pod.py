@@ -13,12 +13,13 @@ from edgeplace_operator.core.pods import Pod
 from edgeplace_operator.core.resources import Body
 from edgeplace_operator.replicas.model import Model
 from edgeplace_operator.scheduler import statuses
-from edgeplace_operator.scheduler.batch import Batch, PodRequest
+from edgeplace_operator.scheduler.batch import Batch
 from edgeplace_operator.scheduler.filters import (
     ANTI_AFFINITY,
     Clients,
     anti_affinity_conflicts,
 )
+from edgeplace_operator.scheduler.pod_request import PodRequest
 from edgeplace_operator.workloads.applications.model import ranked_paths
 from edgeplace_operator.workloads.explain import obstacles
 from edgeplace_operator.workloads.explain.choices import Choice, Explanation

@@ -47,7 +47,7 @@ def placed(entry: Entry) -> int:
 
 def wants_of(cache: Cache, latency_map: LatencyMap, entry: Entry) -> Iterator[Want]:
     """One for each site that is the nearest to some of those who wait."""
-    hint, table = cache.queue.hints.get(entry.key), latency_map.table
+    hint, table = cache.unschedulable.hints.get(entry.key), latency_map.table
     if hint is None or cache.waiting.get(entry.key) != statuses.UNSCHEDULABLE:
         return
     clients = [client for client in entry.clients if client.node is None and client.heads]
@@ -55,7 +55,7 @@ def wants_of(cache: Cache, latency_map: LatencyMap, entry: Entry) -> Iterator[Wa
     rtt = latency_map.reach(origins).rtt
     limits = np.array([latency_limit(client.bound) for client in clients]).reshape(-1, 1)
     delay = np.where(rtt <= limits, latency_map.ranked(origins, rtt), np.inf)
-    usable = hint.nodes & table.open_to(hint.needs.rules)
+    usable = np.isfinite(hint.cost) & table.open_to(hint.needs.rules)
     if hint.needs.host_ports:
         usable &= ~cache.ledger.capacity().clashes(hint.needs)
     if entry.key.kind in ("Renderer", "VRFleet"):  # A replica there is full, and cannot grow.

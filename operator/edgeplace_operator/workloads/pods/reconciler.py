@@ -14,8 +14,10 @@ from edgeplace_operator.cache.state import Backoff
 from edgeplace_operator.core.actions import Bind, Event, MarkUnschedulable, Outcome
 from edgeplace_operator.core.capacity import Floats
 from edgeplace_operator.scheduler import statuses
-from edgeplace_operator.scheduler.batch import Batch, PodRequest
+from edgeplace_operator.scheduler.arrivals import first_seen
+from edgeplace_operator.scheduler.batch import Batch
 from edgeplace_operator.scheduler.filters import ANTI_AFFINITY, Clients, anti_affinity_conflicts
+from edgeplace_operator.scheduler.pod_request import PodRequest
 
 _REWORDING_DELAY = 2.0
 
@@ -43,6 +45,7 @@ class PodReconciler:
     def __init__(self, snapshot: Snapshot, request: ReconcileRequest) -> None:
         self.outcome = Outcome(request.key)
         self._snapshot = snapshot
+        self._request = request
         self._state = request.state
         self._pod = request.pods[0]
 
@@ -80,6 +83,8 @@ class PodReconciler:
                 snapshot, pod.key.namespace, pod.labels
             )[1]
         pod_request.measure(snapshot)
+        if at := first_seen(self._state, pod.created, snapshot.now):
+            self._request.arrival = pod_request.arrival(f"{pod.key} {pod.uid}", at)
         return pod_request
 
     def settle(self, pod_request: PodRequest, batch: Batch) -> None:

@@ -66,7 +66,11 @@ def _gauges(sessions: Sequence[Workload], _: Mapping[Key, Workload]) -> Iterator
 
 GAME_SESSION = WorkloadKind(
     kinds.GAME_SESSION,
-    Traits(runs_to_completion=True, phased=True),
+    Traits(
+        runs_to_completion=True,
+        phased=True,
+        pool=lambda spec: spec.pool and (kinds.SERVER_POOL.name, spec.pool),
+    ),
     single_pod=SessionReconciler,
     problem="sessions",
     explain=lambda snapshot, request, *_: single_pod.session(snapshot, request),

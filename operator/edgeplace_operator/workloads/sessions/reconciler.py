@@ -1,17 +1,22 @@
 """Gets a GameSession a node and a bound pod. From there on, `lifecycle` follows it."""
 
 import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from edgeplace_operator.api.errors import InvalidResource
 from edgeplace_operator.api.workloads import GameSessionSpec
 from edgeplace_operator.cache.latency import latency_limit
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.core.actions import Delete, Outcome, Start
+from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.pods import Pod, Reservation
 from edgeplace_operator.core.workloads import ENDED
 from edgeplace_operator.scheduler import statuses
-from edgeplace_operator.scheduler.batch import Batch, PodRequest
+from edgeplace_operator.scheduler.arrivals import Seen, first_seen
+from edgeplace_operator.scheduler.batch import Batch
 from edgeplace_operator.scheduler.binding import (
     ensure_bound,
     learn_of_other_scheduler,
@@ -19,9 +24,11 @@ from edgeplace_operator.scheduler.binding import (
 )
 from edgeplace_operator.scheduler.dry_runs import retry_dry_run
 from edgeplace_operator.scheduler.filters import ANTI_AFFINITY, Clients
-from edgeplace_operator.scheduler.manifests import pod_name
+from edgeplace_operator.scheduler.manifests import handover, pod_name
+from edgeplace_operator.scheduler.pod_request import PodRequest
 from edgeplace_operator.workloads.sessions.lifecycle import Lifecycle
 from edgeplace_operator.workloads.sessions.relaxation import foresee
+from edgeplace_operator.workloads.sessions.source import PoolUnusable, Source, match_text
 
 _LAST_CHANCE = 2.0
 """Creation times are whole seconds, so a session gets a try this long after its timeout."""
@@ -30,6 +37,13 @@ _LAST_CHANCE = 2.0
 def reservation_of(spec: GameSessionSpec) -> Reservation | None:
     sites = {player.site for player in spec.players if player.site} if spec.bandwidth_mbps else ()
     return Reservation(spec.bandwidth_mbps, tuple(sorted(sites))) if sites else None
+
+
+@dataclass
+class _Window:
+    """When the batch window that it has joined closes."""
+
+    end: float | None = None
 
 
 class SessionReconciler:
@@ -45,11 +59,14 @@ class SessionReconciler:
         self._players = self._players_now()
         self._lifecycle = Lifecycle(snapshot, request, self.outcome, self._players)
         self._status = self._lifecycle.status
+        self._source = Source(snapshot, request)
+        self._cannot_start: tuple[str, str] | None = None
 
     def review(self) -> PodRequest | None:
         """Fills in the outcome, or asks for a node."""
         request, lifecycle = self._request, self._lifecycle
-        pod = request.pods[0] if request.pods else None
+        pod = self._its_pod()
+        self._count_arrival()
         if self._session.status.get("phase") in ENDED:
             lifecycle.clean_up()
         elif pod is None and lifecycle.has_run(request.deleted_pod):
@@ -64,34 +81,29 @@ class SessionReconciler:
 
     def settle(self, pod_request: PodRequest, batch: Batch) -> None:
         if pod_request.node is None:
-            message = foresee(self._snapshot, batch, self._spec, pod_request)
-            message += batch.wait(pod_request, self.outcome)
-            backoffs = self._request.state.avoided.values()
-            if last := max(backoffs, key=lambda backoff: backoff.retry_at, default=None):
-                message += f"; last refusal: {last.message}"
-            message += retry_dry_run(self._snapshot, self._request, self.outcome)
-            self._wait(statuses.UNSCHEDULABLE, message)
+            self._wait(*(self._cannot_start or self._why_unplaced(pod_request, batch)))
             return
-        node, template_info = (
-            self._snapshot.table.nodes[pod_request.node],
-            self._request.template_info(self._spec),
-        )
-        delegated = bool(
-            template_conflicts(self._snapshot, self._request, template_info)[1][pod_request.node]
-        )
-        name = pod_name(self._session)
-        self.outcome.actions.append(
-            Start(name, node.name, template_info, delegated, bandwidth=pod_request.bandwidth)
-        )
-        self._status.note_choice(node.name, self._players)
+        node, match = self._snapshot.table.nodes[pod_request.node], match_text(self._session)
+        bandwidth, pool = pod_request.bandwidth, self._request.pool
+        if pod_request.server and pool:
+            template = pool.spec.template if pool.spec else {}
+            action = handover(self._session, pod_request.server, template, match, bandwidth)
+            self.outcome.actions.append(action)
+        else:
+            template_info = self._source.template_info()
+            doubts = template_conflicts(self._snapshot, self._request, template_info)[1]
+            start = Start(
+                pod_name(self._session), node.name, template_info, bool(doubts[pod_request.node])
+            )
+            self.outcome.actions.append(
+                replace(start, bandwidth=bandwidth, match=match, pool=self._spec.pool)
+            )
+        self._status.note_choice(node.name, self._players, pod_request.choice)
 
     def pod_request(self) -> PodRequest:
-        spec, snapshot = self._spec, self._snapshot
-        template_info = self._request.template_info(spec)
-        pod_request = PodRequest(
-            template_info.needs, self._players, self._request.state, self._created
-        )
-        pod_request.bandwidth = reservation_of(spec)
+        """Raises PoolUnusable."""
+        snapshot, template_info = self._snapshot, self._source.template_info()
+        pod_request = self._request_for(template_info.needs)
         if snapshot.with_anti_affinity:
             pod_request.rejections[ANTI_AFFINITY] = template_conflicts(
                 snapshot, self._request, template_info
@@ -100,17 +112,99 @@ class SessionReconciler:
         self._avoid_refusals(pod_request)
         return pod_request
 
+    def _request_for(self, needs: Needs) -> PodRequest:
+        spec, state, pool = self._spec, self._request.state, self._request.pool
+        denied = state.handover_refused and self._snapshot.now < state.handover_refused.retry_at
+        return PodRequest(
+            needs,
+            self._players,
+            state,
+            self._created,
+            bandwidth=reservation_of(spec),
+            for_the_worst=spec.objective == "Worst",
+            pool=pool.key if pool and not denied else None,
+            detour=self._source.detour(),
+        )
+
+    def _its_pod(self) -> Pod | None:
+        """A second one, from the late write of an earlier leader, goes before it is told of."""
+        pods, named = self._request.pods, self._session.status.get("podName")
+        if len(pods) < 2:
+            return pods[0] if pods else None
+        kept = min(pods, key=lambda pod: (pod.name != named, pod.terminating, not pod.ready))
+        others = (pod for pod in pods if pod is not kept and not pod.terminating)
+        self.outcome.actions += map(Delete, others)
+        return kept
+
+    def _count_arrival(self) -> None:
+        request = self._request
+        if request.state.of(Seen).at is not None:
+            return
+        with suppress(InvalidResource, PoolUnusable):
+            asked = self._request_for(self._source.template_info(admitted=False).needs)
+            asked.detour = self._spec.warm_detour_ms
+            if self._session.created is None:  # From a file: it says nothing of rates.
+                asked.pool = None
+            at = first_seen(request.state, self._created, self._snapshot.now)
+            request.arrival = asked.arrival(self._session.uid or str(request.key), at or 0)
+
+    def _why_unplaced(self, pod_request: PodRequest, batch: Batch) -> tuple[str, str]:
+        message = foresee(self._snapshot, batch, self._spec, pod_request)
+        message += batch.wait(pod_request, self.outcome)
+        backoffs = self._request.state.avoided.values()
+        if last := max(backoffs, key=lambda backoff: backoff.retry_at, default=None):
+            message += f"; last refusal: {last.message}"
+        message += retry_dry_run(self._snapshot, self._request, self.outcome)
+        return statuses.UNSCHEDULABLE, message
+
     def _wait_or_ask(self) -> PodRequest | None:
         now, refused = self._snapshot.now, self._request.state.refused
         if now > self._deadline() + _LAST_CHANCE:
             before = statuses.condition(self._session.status, "Placed").get("message", "")
             self._wait(statuses.UNSCHEDULABLE, before)
-        elif refused and now < refused.retry_at:
+            return None
+        if refused and now < refused.retry_at:
             self.outcome.requeue_at(refused.retry_at)
-            self._wait(statuses.POD_REFUSED, refused.message)
-        else:
-            return self.pod_request()
-        return None
+            return self._ask_for_a_server(statuses.POD_REFUSED, refused.message)
+        try:
+            pod_request = self.pod_request()
+        except PoolUnusable as error:
+            return self._ask_for_a_server(*error.args)
+        return None if self._waits_for_the_window(pod_request) else pod_request
+
+    def _ask_for_a_server(self, reason: str, message: str) -> PodRequest | None:
+        """For a session that cannot have a new pod, but may have one that its pool already has."""
+        pool = self._request.pool
+        if not (pool and (servers := self._snapshot.servers.get(pool.key))):
+            self._wait(reason, message)
+            return None
+        self._cannot_start = reason, message
+        pod_request = self._request_for(servers[0].needs)
+        pod_request.may_start = False
+        pod_request.measure(self._snapshot)
+        return pod_request
+
+    def _waits_for_the_window(self, pod_request: PodRequest) -> bool:
+        snapshot, seconds = self._snapshot, self._snapshot.settings.batch_window
+        if not seconds:
+            return False
+        window = self._request.state.of(_Window)
+        if window.end is None:
+            end = (
+                snapshot.window_end
+                if snapshot.window_end > snapshot.now
+                else snapshot.now + seconds
+            )
+            is_new = snapshot.now < self._created + seconds + _LAST_CHANCE
+            joins = (
+                is_new and end < self._deadline() and Batch(snapshot).gains_by_waiting(pod_request)
+            )
+            window.end = end if joins else 0
+            snapshot.window_end = max(snapshot.window_end, window.end)
+        if snapshot.now < window.end:
+            self.outcome.requeue_at(window.end)
+            self._status.between_pods("it is placed when the batch window closes", "BatchWindow")
+        return snapshot.now < window.end
 
     def _players_now(self) -> Clients:
         spec, waited = self._spec, self._snapshot.now - self._created
@@ -169,14 +263,20 @@ class SessionReconciler:
         told = self._session.status.get("node") == pod.node or self._lifecycle.has_run(None)
         if told or (pod.managed and pod.managed.node == pod.node) or self._is_within_bound(pod):
             return False
-        learn_of_other_scheduler(self._request, self._request.template_info(self._spec))
+        with suppress(PoolUnusable):
+            learn_of_other_scheduler(self._request, self._source.template_info())
         message = f"admission or another scheduler put its pod on node {pod.node}, beyond its bound"
         self._lifecycle.try_again(pod, "Misplaced", message)
         return True
 
     def _bind(self, pod: Pod) -> None:
         snapshot, state = self._snapshot, self._request.state
-        template_info = self._request.template_info(self._spec)
+        try:
+            template_info = self._source.template_info()
+        except PoolUnusable as error:
+            self.outcome.actions += [] if pod.terminating else [Delete(pod)]
+            self._without_pod(error.args[1])
+            return
         outdated = pod.managed and pod.managed.revision != template_info.revision
         if pod.terminating:
             self._without_pod("its pod was deleted before it was bound")

@@ -6,8 +6,9 @@ import numpy as np
 
 from edgeplace_operator.api.workloads import GameSessionSpec
 from edgeplace_operator.cache.snapshot import Snapshot
-from edgeplace_operator.scheduler.batch import Batch, PodRequest
+from edgeplace_operator.scheduler.batch import Batch
 from edgeplace_operator.scheduler.filters import milliseconds
+from edgeplace_operator.scheduler.pod_request import PodRequest
 
 WILL_BE_PLACED = "it will be placed on "
 

@@ -23,6 +23,7 @@ class _PlannedLatency:
 
     node: str | None = None
     fields: Body | None = None
+    choice: str | None = None
 
 
 class SessionStatus:
@@ -68,7 +69,7 @@ class SessionStatus:
         snapshot, problem = self._snapshot, self._request.problem_of(pod)
         exists = snapshot.table.get(pod.node) is not None
         fields = {"phase": phase} | statuses.endpoint(snapshot, pod, reachable=exists)
-        fields |= self._latency_at_placement(pod.node or "", players)
+        fields |= self._latency_at_placement(pod.node or "", players) | self._start(pod)
         ready = Condition(True, "PodReady", "players can connect")
         if not snapshot.live_node(pod):
             silent = (
@@ -92,7 +93,7 @@ class SessionStatus:
         fields = statuses.carried_over(self._session)
         if pod and pod.node:
             fields |= statuses.endpoint(self._snapshot, pod, reachable=False)
-            fields |= self._latency_at_placement(pod.node, players)
+            fields |= self._latency_at_placement(pod.node, players) | self._start(pod)
         fields |= {"phase": phase, "address": None, "ports": None}
         fields["completionTime"] = format_time(self._snapshot.now)
         if phase == "Failed":
@@ -112,9 +113,18 @@ class SessionStatus:
         before = self.history["refusedBy"] or []
         self.history["refusedBy"] = list(dict.fromkeys([*before, node]))[-_MOST_NODES:]
 
-    def note_choice(self, node: str, players: Clients) -> None:
+    def note_choice(self, node: str, players: Clients, choice: str | None) -> None:
         planned = self._request.state.of(_PlannedLatency)
+        planned.choice = choice
         planned.node, planned.fields = node, self._latency(node, players)
+
+    def _start(self, pod: Pod) -> Body:
+        status, planned = self._session.status, self._request.state.of(_PlannedLatency)
+        if status.get("podName") == pod.name and "start" not in status and not self._session.pool:
+            return {}  # As an earlier release wrote it.
+        known = status.get("choice") if status.get("node") == pod.node else None
+        choice = planned.choice if planned.node == pod.node else known
+        return {"start": "Warm" if pod.managed and pod.managed.warm else "Cold", "choice": choice}
 
     def _bound(self, fields: Body) -> Condition:
         worst = fields.get("latency", {}).get("maxMs")

@@ -1,0 +1,1 @@
+"""ServerPool: game servers that are started ahead of their matches."""

@@ -1,0 +1,135 @@
+"""The status of a ServerPool."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgeplace.pools import Sizing
+from edgeplace_operator.api.pools import ServerPoolSpec
+from edgeplace_operator.cache.latency import Ints
+from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
+from edgeplace_operator.core.actions import Event, Outcome, Start
+from edgeplace_operator.core.capacity import Flags
+from edgeplace_operator.core.pods import Pod
+from edgeplace_operator.core.templates import TemplateInfo
+from edgeplace_operator.scheduler import statuses
+from edgeplace_operator.scheduler.filters import Clients, node_rejections
+from edgeplace_operator.scheduler.statuses import Condition
+from edgeplace_operator.scheduler.waiting import why_waiting
+from edgeplace_operator.workloads.pools.rollout import FAILING
+from edgeplace_operator.workloads.pools.sizing import limits_of, start_seconds
+
+_PAUSE_SECONDS = 0.5
+"""Counts change with every match, and are written no more often than this."""
+_NAMED_SITES = 5
+
+
+@dataclass
+class _Written:
+    at: float = -math.inf
+
+
+def report(
+    snapshot: Snapshot,
+    request: ReconcileRequest,
+    outcome: Outcome,
+    template: TemplateInfo,
+    servers: list[Pod],
+    sizing: Sizing,
+    targets: Ints,
+    settled: Condition,
+) -> None:
+    """Sets the status, and Events for what has turned bad."""
+    assert request.use is not None
+    pool, table, now = request.owner, snapshot.table, snapshot.now
+    counts: dict[str, Counter[int]] = {"idle": Counter(), "starting": Counter(), "inUse": Counter()}
+    places = [(pod.place, "idle" if pod.serving else "starting", 1) for pod in servers]
+    places += [(each.node, "starting", 1) for each in outcome.actions if isinstance(each, Start)]
+    places += [(node, "inUse", count) for node, count in request.use.in_use.items()]
+    for node, state, count in places:
+        counts[state][table.site_of.item(table.index[node]) if node in table.index else -1] += count
+    large_enough = np.isfinite(snapshot.capacity.shortfall(template.needs))
+    able = table.sum_by_site(table.open_to(template.needs.rules) & large_enough) > 0
+    least = np.minimum(*limits_of(pool.spec, table.sites)) * able
+    reasons = [
+        "Room" if short and reason != "max_idle" else reason.title().replace("_", "")
+        for reason, short in zip(sizing.reason, least > sizing.target, strict=True)
+    ]
+    shown = {
+        *np.flatnonzero(targets + least + able * sizing.rate).tolist(),
+        *(s for c in counts.values() for s in c),
+    }
+    sites = [
+        {"name": table.sites[site], **{state: count[site] for state, count in counts.items()}}
+        | {"target": targets.item(site), "reason": reasons[site]}
+        for site in sorted(shown - {-1})
+    ]
+    fields = {state: count.total() for state, count in counts.items()}
+    seconds = start_seconds(request)
+    conditions = {
+        "Placed": _placed(snapshot, request, template, able),
+        "Ready": _ready(fields["idle"], bool(targets.any() or sizing.rate.any()), settled),
+        "Settled": settled,
+        "ScalingLimited": _limited(
+            pool.spec,
+            sizing,
+            [table.sites[s] for s in sorted(shown - {-1}) if reasons[s] == "Room"],
+        ),
+    }
+    before = {name: statuses.condition(pool.status, name).get("reason") for name in conditions}
+    more = {"startSeconds": seconds and round(seconds, 1), "sites": sites}
+    statuses.report(outcome, pool, now, fields | more, **conditions)
+    if settled.reason in FAILING and before["Settled"] != settled.reason:
+        outcome.events.append(Event(settled.reason, settled.message, warning=True))
+
+    written = request.state.of(_Written)
+    if outcome.statuses[pool.key] == pool.status:
+        return
+    same = all(before[name] == conditions[name].reason for name in ("Placed", "Settled"))
+    if snapshot.settings.damp_statuses and same and now < written.at + _PAUSE_SECONDS:
+        del outcome.statuses[pool.key]
+        outcome.requeue_at(written.at + _PAUSE_SECONDS)
+    else:
+        written.at = now
+
+
+def _placed(
+    snapshot: Snapshot, request: ReconcileRequest, template: TemplateInfo, able: Flags
+) -> Condition:
+    table, spec = snapshot.table, request.owner.spec
+    if refused := request.state.refused:
+        return Condition(False, statuses.POD_REFUSED, refused.message)
+    if not able.any():
+        rejections, nobody = node_rejections(snapshot, template.needs), Clients("", [], [], None)
+        message = why_waiting(snapshot, template.needs, nobody, rejections, "ruled out")
+        return Condition(False, statuses.UNSCHEDULABLE, message)
+    sites = {table.sites[site] for site in np.flatnonzero(able)}
+    if missing := [site.name for site in spec.sites if site.min and site.name not in sites]:
+        message = f"no node can run its template at {_listed(missing)}, where it has a minimum"
+        return Condition(False, statuses.UNSCHEDULABLE, message)
+    return Condition(True, "Schedulable", f"{len(sites)} sites can run its template")
+
+
+def _ready(idle: int, is_wanted: bool, settled: Condition) -> Condition:
+    if idle:
+        return Condition(True, "ServersIdle", "servers are ready for matches")
+    if not is_wanted:
+        return Condition(True, "NoDemand", "it has no minimum and no recent match, so no server")
+    cause = f": {settled.message}" if settled.reason in FAILING else ""
+    return Condition(False, "Empty", f"no server is ready, so matches start cold{cause}")
+
+
+def _limited(spec: ServerPoolSpec, sizing: Sizing, full: list[str]) -> Condition:
+    if sizing.capped:
+        message = f"maxIdle, {spec.max_idle}, is less than its minimums or warmRatio need"
+        return Condition(True, "MaxIdle", message)
+    if full:
+        return Condition(True, "NoRoom", f"there is no room for more servers at {_listed(full)}")
+    return Condition(False, "WithinLimits", "every site can have its target")
+
+
+def _listed(sites: list[str]) -> str:
+    more = len(sites) - _NAMED_SITES
+    return ", ".join(sites[:_NAMED_SITES]) + (f" and {more} more" if more > 0 else "")

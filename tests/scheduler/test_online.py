@@ -1,0 +1,148 @@
+"""Matches that come one at a time: prices, the batch window, objectives, and a long queue."""
+
+import random
+
+import pytest
+
+from edgeplace_operator.cache.demand import Demand
+from tests.cluster.builders import node, session
+from tests.simulation.world import World
+
+
+def contested(**settings):
+    """`hub` is a little nearer than `side` for `city`, and the only site near `island`."""
+    world = World(**settings)
+    world.watchers.clear()
+    world.apply(node("hub", "hub", cpu=10), node("side", "side", cpu=100))
+    world.latencies("city", hub=10, side=14)
+    world.latencies("island", hub=10, side=150)
+    return world
+
+
+def play(world, matches=200, running=16):
+    chance, statuses = random.Random(1), []
+    for number in range(matches):
+        world.delete("GameSession", f"m{number - running}")
+        world.arrive(session(f"m{number}", chance.choice(["city", "island"])))
+        world.wait(1)
+        statuses.append(world.status(f"m{number}"))
+    return statuses[matches // 3 :]
+
+
+def mean(statuses):
+    return sum(status["latency"]["meanMs"] for status in statuses) / len(statuses)
+
+
+def test_prices_keep_a_scarce_site_for_those_who_have_no_other():
+    priced, plain = play(contested()), play(contested(scarcity_pricing=False))
+    assert mean(priced) < 0.6 * mean(plain)
+    assert not any("choice" in status for status in plain)
+    assert {status["choice"].partition(", but")[0] for status in priced if "choice" in status} == {
+        "hub is 4 ms nearer"
+    }
+
+
+def test_prices_change_nothing_while_there_is_room():
+    assert {status["node"] for status in play(contested(), 90, running=3)} == {"hub"}
+
+
+def test_a_price_breaks_no_bound_and_leaves_no_match_waiting():
+    world = contested()
+    play(world, 90)
+    for pod in [pod for pod in world.pods() if pod.node == "hub"][:1]:
+        world.delete("GameSession", pod.managed.owner.name)
+    world.arrive(session("strict", "city", maxLatencyMs=12))
+    world.wait()
+    assert world.status("strict")["node"] == "hub"
+
+
+def test_a_new_leader_gets_prices_back_from_the_sessions():
+    world = contested()
+    play(world, 90, running=30)
+    cache, worth = world.cache, world.cache.demand.prices.worth_ms()
+    cache.demand = Demand(cache.queue, cache.workloads, cache.ledger)
+    world.restart()
+    world.wait()
+    again = cache.demand.prices.worth_ms()
+    assert again[0] > 20 and worth[0] > 20 and again[1] < 1
+
+
+def test_a_window_solves_together_what_arrives_in_it():
+    world = contested(batch_window=2)
+    world.apply(node("hub", "hub", cpu=1))
+    world.arrive(session("first", "city"))
+    world.wait(1.5)
+    assert world.reason("first", "Placed") == "BatchWindow"
+    world.arrive(session("second", "island"))
+    world.wait(0.5)
+    assert (world.status("first")["node"], world.status("second")["node"]) == ("side", "hub")
+
+
+@pytest.mark.parametrize("spec", [{"maxLatencyMs": 12}, {"placementTimeoutSeconds": 1}])
+def test_a_session_that_can_only_lose_by_the_window_does_not_wait(spec):
+    world = contested(batch_window=2)
+    world.arrive(session("match", "city", **spec))
+    world.wait()
+    assert world.status("match")["node"] == "hub"
+
+
+@pytest.mark.parametrize(("objective", "expected"), [("Mean", "home"), ("Worst", "mid-b")])
+def test_the_objective_worst_is_for_the_farthest_player_and_then_the_mean(objective, expected):
+    world = World()
+    world.apply(*(node(name, name) for name in ("home", "mid-a", "mid-b")))
+    world.latencies("east", **{"home": 5, "mid-a": 38, "mid-b": 36})
+    world.latencies("west", **{"home": 70, "mid-a": 40, "mid-b": 40})
+    world.arrive(session("duel", "east", "west", objective=objective))
+    world.wait()
+    assert world.status("duel")["node"] == expected
+
+
+def test_of_equally_near_nodes_the_cheaper_wins_even_over_packing():
+    world = World()
+    world.apply(node("dear", "a", labels={"edgeplace.dev/cost": "10"}))
+    world.arrive(session("first", "a"))
+    world.wait()
+    world.apply(node("metal", "a"))
+    world.arrive(session("second", "a"))
+    world.wait()
+    assert world.status("second")["node"] == "metal"
+
+
+def crowded(waiting):
+    world = World()
+    world.watchers.clear()
+    world.nodes("a", "b", cpu=2)
+    world.latencies("a", b=50)
+    world.latencies("c", a=20, b=30)
+    world.arrive(*(session(f"r{n}", "ab"[n % 2]) for n in range(4)))
+    world.wait(1)
+    world.arrive(*(session(f"w{n}", "c") for n in range(waiting)), session("local", "b"))
+    world.wait(1)
+    world.outcomes.clear()
+    return world
+
+
+def test_freed_room_wakes_few_and_goes_to_the_one_that_it_suits_best():
+    world = crowded(200)
+    world.delete("GameSession", "r1")
+    world.wait()
+    assert world.status("local")["node"] == "b" and len(world.outcomes) < 12
+
+
+def test_room_that_the_woken_leave_is_offered_again():
+    world = crowded(30)
+    world.delete("GameSession", "r1")
+    world.cache.tick(world.now)
+    for key in list(world.cache.queue.due):
+        world.delete("GameSession", key.name)
+    world.wait()
+    assert world.places().count("b") == 2
+
+
+def test_a_report_has_a_long_queue_tried_again_bit_by_bit():
+    world = crowded(200)
+    world.latencies("c", a=21)
+    world.wait()
+    assert len(world.outcomes) == 64
+    world.wait(5)
+    assert len({outcome.key for outcome in world.outcomes if outcome.waiting}) == 201
