@@ -11,7 +11,7 @@ from typing import NamedTuple
 from sandbox import server
 from sandbox.caching import cache_root, locked, say
 from sandbox.control_plane import CHECKOUT
-from sandbox.processes import Supervisor
+from sandbox.processes import SandboxError, Supervisor
 
 
 class Image(NamedTuple):
@@ -50,10 +50,7 @@ _VERSIONS_KEPT = 2
 def archives() -> list[Path]:
     """An archive of each image, built first if its sources have changed."""
     directory = cache_root() / "images"
-    wanted = {
-        image: directory / f"{_short_name(image)}-{_fingerprint(image)}.tar"
-        for image in (PAUSE, SERVER, PRODUCT)
-    }
+    wanted = {image: directory / _archive_name(image) for image in (PAUSE, SERVER, PRODUCT)}
     if not all(archive.exists() for archive in wanted.values()):
         with locked(directory, "building images"), Supervisor() as supervisor:
             builder = _Builder(supervisor, directory)
@@ -83,6 +80,8 @@ class _Builder:
         say(f"Building {image.name}.{wait}")
         flags = ["--layers", "--pull-never", "--isolation=chroot", f"--build-arg=BASE={_BASE}"]
         self._buildah("build", *flags, *self._pip_settings(), *image.build_arguments)
+        if _archive_name(image) != archive.name:  # It would be kept under the old sources' name.
+            raise SandboxError(f"the sources of {image.name} changed while it was built: try again")
         # The archive appears under its own name only when it is whole.
         partial = self._directory / "partial"
         partial.unlink(missing_ok=True)
@@ -129,6 +128,10 @@ class _Builder:
 
 def _short_name(image: Image) -> str:
     return image.name.removeprefix("localhost/").partition(":")[0]
+
+
+def _archive_name(image: Image) -> str:
+    return f"{_short_name(image)}-{_fingerprint(image)}.tar"
 
 
 def _fingerprint(image: Image) -> str:
