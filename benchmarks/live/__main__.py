@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks.live import latency, scale, speed
+from benchmarks.live import latency, scale, speed, warm
 from benchmarks.papers.harness import Context
 
 PARTS = {
@@ -11,6 +11,7 @@ PARTS = {
     "pods": speed.waiting_pods,
     "sessions": speed.sessions,
     "one": speed.one_session,
+    "warm": warm.run,
     "scale": scale.run,
 }
 

@@ -15,7 +15,7 @@ from sandbox.control_plane import ControlPlane
 from sandbox.launcher import Operator
 from sandbox.processes import Child
 
-_ROUNDS = 3
+_ROUNDS = 5
 _SCHEDULERS = {True: "edgeplace", False: "default-scheduler"}
 
 Trial = Callable[[ControlPlane, World, Child, bool], float]
@@ -26,7 +26,7 @@ def waiting_pods(context: Context) -> None:
 
     Our time runs from waking it, solve included. kube-scheduler's runs only from its first bind.
     """
-    count = _size(context)[1]
+    count = size(context)[1]
 
     def trial(plane: ControlPlane, world: World, scheduler: Child, ours: bool) -> float:
         scheduler.pause()
@@ -40,7 +40,7 @@ def waiting_pods(context: Context) -> None:
 
 
 def sessions(context: Context) -> None:
-    count = _size(context)[1]
+    count = size(context)[1]
 
     def trial(plane: ControlPlane, world: World, scheduler: Child, ours: bool) -> float:
         bodies = [(world.session if ours else world.job)(f"m{n}") for n in range(count)]
@@ -54,11 +54,12 @@ def sessions(context: Context) -> None:
 
 def one_session(context: Context) -> None:
     """On a cluster that already runs the other benchmarks' load."""
-    nodes, count = _size(context)
+    nodes, count = size(context)
     seconds = {}
     with ControlPlane() as plane:
-        for ours in (False, True):
-            with _turn(plane, nodes, ours) as (world, _), Stopwatch(plane.api) as watch:
+        for who, flags in {"peer": (), "ours": (), "plain": ("--no-scarcity-pricing",)}.items():
+            ours = who != "peer"
+            with turn(plane, nodes, ours, *flags) as (world, _), Stopwatch(plane.api) as watch:
                 names = [f"m{n}" for n in range(count + count // 3)]
                 bodies = [
                     world.session(name) if ours else world.pod(name, _SCHEDULERS[ours])
@@ -67,13 +68,14 @@ def one_session(context: Context) -> None:
                 plane.api.create_all(bodies[:count])
                 watch.wait_for(count)
                 let_writes_end(plane.api)
-                seconds[ours] = 1000 * np.percentile(watch.one_by_one(bodies[count:]), [50, 99])
-    rows = zip(("median", "p99"), seconds[True], seconds[False], strict=True)
+                seconds[who] = 1000 * np.percentile(watch.one_by_one(bodies[count:]), [50, 99])
+    rows = zip(("median", "p99"), seconds["ours"], seconds["peer"], seconds["plain"], strict=True)
     header = ["From created to bound", "edgeplace (ms)", "kube-scheduler (ms)", "Ratio"]
-    context.table("one-session", header, [(name, a, b, a / b) for name, a, b in rows])
+    table = [(name, a, b, a / b, c, a / c) for name, a, b, c in rows]
+    context.table("one-session", [*header, "Without prices (ms)", "Ratio"], table)
 
 
-def _size(context: Context) -> tuple[int, int]:
+def size(context: Context) -> tuple[int, int]:
     return (10, 30) if context.quick else (200, 1000)
 
 
@@ -82,7 +84,7 @@ def _rates(context: Context, name: str, peer: str, trial: Trial) -> None:
     with ControlPlane() as plane:
         for _ in range(1 if context.quick else _ROUNDS):
             for ours in (False, True):
-                with _turn(plane, _size(context)[0], ours) as (world, scheduler):
+                with turn(plane, size(context)[0], ours) as (world, scheduler):
                     rates[ours].append(trial(plane, world, scheduler, ours))
     rows = [(n + 1, a, b, a / b) for n, (a, b) in enumerate(zip(*rates.values(), strict=True))]
     middle = ["median", *(median(column) for column in list(zip(*rows, strict=True))[1:])]
@@ -92,12 +94,12 @@ def _rates(context: Context, name: str, peer: str, trial: Trial) -> None:
 
 
 @contextmanager
-def _turn(plane: ControlPlane, nodes: int, ours: bool) -> Iterator[tuple[World, Child]]:
+def turn(plane: ControlPlane, nodes: int, ours: bool, *flags: str) -> Iterator[tuple[World, Child]]:
     """Only one of the two runs at a time, so that neither pays for the other's watches."""
     world = World(nodes)
     plane.api.create_all(world.cluster())
     if ours:
-        with Operator(plane) as operator:
+        with Operator(plane, *flags) as operator:
             let_writes_end(plane.api)
             yield world, operator.process
     else:

@@ -12,14 +12,17 @@ _PATIENCE = 900.0
 
 
 class Stopwatch:
-    def __init__(self, api: Api) -> None:
+    def __init__(self, api: Api, kind: str = "Pod") -> None:
+        """For the kind GameSession, it notes when each is Ready."""
+        self.last: Body = {}
+        self._kind = kind
         self.times: list[float] = []
         self._api = api
         self._bound: set[str] = set()
         self._changed = threading.Condition()
 
     def __enter__(self) -> Self:
-        self._watch = Watch(self._api, "Pod", self._note)
+        self._watch = Watch(self._api, self._kind, self._note)
         self.times.clear()
         return self
 
@@ -43,11 +46,16 @@ class Stopwatch:
             time.sleep(pause)
         return seconds
 
-    def _note(self, pod: Body, gone: bool, _: int) -> None:
-        uid = pod["metadata"]["uid"]
-        if not gone and pod["spec"].get("nodeName") and uid not in self._bound:
+    def _note(self, body: Body, gone: bool, _: int) -> None:
+        uid, status = body["metadata"]["uid"], body.get("status", {})
+        ready = any(
+            (c["type"], c["status"]) == ("Ready", "True") for c in status.get("conditions", ())
+        )
+        done = body["spec"].get("nodeName") if self._kind == "Pod" else ready
+        if done and not gone and uid not in self._bound:
             self._bound.add(uid)
             with self._changed:
+                self.last = body
                 self.times.append(time.perf_counter())
                 self._changed.notify_all()
 

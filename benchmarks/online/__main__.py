@@ -1,4 +1,4 @@
-"""Simulates matches that arrive one at a time, on the library alone."""
+"""Simulates matches that arrive one at a time."""
 
 import argparse
 import importlib

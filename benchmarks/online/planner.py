@@ -90,7 +90,7 @@ def play(
             else:
                 cluster.delete("GameSession", f"m{match}")
     _check(trace, nodes, host)
-    return Played(np.where(host >= 0, nodes.site[host], -1), warm, idle / max(running, 1), 0)
+    return Played(np.where(host >= 0, nodes.site[host], -1), warm, idle / max(running, 1))
 
 
 def _check(trace: Trace, nodes: Nodes, host: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""`edgeplace.pools` beside the best-tuned buffers, on the same matches."""
+"""A ServerPool with its defaults beside the best-tuned buffers, on the same matches."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,20 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.buffers import equal_buffer, percentage_buffer
-from benchmarks.online import stock
+from benchmarks.online import planner, stock
+from benchmarks.online.room import Nodes
 from benchmarks.papers.harness import Context
 from benchmarks.traces import DAY_SECONDS, MATCH_SECONDS, WARM_UP_SECONDS, Cities, Trace, trace
 
 _WARM = 99.0
-_SURGE = 6 * MATCH_SECONDS
+_SURGE = 3 * MATCH_SECONDS
 
 
 class Case(NamedTuple):
     running: int = 300
     load: float = 0.5
     tick: float = 0.0
-    waits: bool = False
-    priced: bool = False
+    priced: bool = True
     seconds: float = DAY_SECONDS
 
 
@@ -34,8 +34,7 @@ CASES = {
     "50% load": Case(),
     "50%, in ticks of two minutes": Case(tick=120),
     "15% load": Case(load=0.15),
-    "50%, with prices": Case(priced=True),
-    "50%, a match waits for a starting server": Case(waits=True),
+    "50%, without prices": Case(priced=False),
 }
 
 
@@ -44,39 +43,50 @@ def compare(cities: Cities, case: Case, seed: int) -> list[float | None]:
     matches = trace(cities, seed, case.running, case.seconds, demand="sun", tick=case.tick)
     slots = np.full(len(cities.sites), round(case.running / case.load / len(cities.sites)))
 
-    def played(rule: stock.Rule, priced: bool = False) -> Figures:
-        return _figures(matches, stock.play(matches, slots, rule, waits=case.waits, priced=priced))
+    nodes = Nodes(np.arange(len(slots)), slots[:, None] * matches.size[0])
+
+    def played(rule: stock.Rule) -> Figures:
+        return _figures(matches, stock.play(matches, slots, rule))
 
     def percentage(least: int) -> float:
-        return _tuned(lambda n: played(lambda seen: percentage_buffer(seen.in_use, n, least)), 64)
+        return _tuned(lambda n: played(lambda used: percentage_buffer(used, n, least)), 64)
 
-    ours = played(stock.forecast_rule(max_idle=100), case.priced)
-    cold = played(lambda seen: equal_buffer(seen.in_use, 0), case.priced)
-    equal = _tuned(lambda n: played(lambda seen: equal_buffer(seen.in_use, n)), 16)
+    ours = _figures(matches, planner.play(matches, nodes, priced=case.priced, pool={}))
+    cold = _figures(matches, planner.play(matches, nodes, priced=case.priced))
+    equal = _tuned(lambda n: played(lambda used: equal_buffer(used, n)), 16)
     peers = min(map(percentage, (1, 2, 3))), equal
     return [ours.warm, ours.idle, *(n if n < math.inf else None for n in peers), ours.rtt, cold.rtt]
 
 
-def surge(cities: Cities, seed: int, running: int, max_idle: float) -> list[float]:
+def surge(cities: Cities, seed: int, running: int, max_idle: int) -> list[float]:
     """The warm share in each of the first six start times after demand rises fivefold."""
-    matches = trace(cities, seed, running, _SURGE + MATCH_SECONDS / 2, demand="population", surge=5)
+    matches = trace(
+        cities,
+        seed,
+        running,
+        _SURGE + MATCH_SECONDS / 2,
+        demand="population",
+        surge=5,
+        change_at=_SURGE,
+    )
     slots = np.full(len(cities.sites), 10 * running // len(cities.sites))
-    warm = stock.play(matches, slots, stock.forecast_rule(max_idle)).warm
+    nodes = Nodes(np.arange(len(slots)), slots[:, None] * matches.size[0])
+    warm = planner.play(matches, nodes, priced=True, pool={"maxIdle": max_idle}).warm
     period = (matches.arrival - _SURGE) // stock.START_SECONDS
     return [100 * float(warm[period == each].mean()) for each in range(6)]
 
 
 def run(context: Context, cities: Cities, seeds: Sequence[int]) -> None:
-    cases = {"40 running": Case(40, seconds=4 * MATCH_SECONDS)} if context.quick else CASES
+    cases = {"20 running": Case(20, seconds=4 * MATCH_SECONDS)} if context.quick else CASES
     header = ["case", "warm %", "idle %", "percentage buffer", "equal buffer", "mean ms", "cold"]
     rows = [[name, *compare(cities, case, seeds[0])] for name, case in cases.items()]
     context.table("online-pools", header, rows)
-    running, limits = (40, [100.0]) if context.quick else (300, [100, math.inf])
+    running, limits = (10, [100]) if context.quick else (300, [100, 1000])
     rows = [
         [limit, *np.mean([surge(cities, seed, running, limit) for seed in seeds], axis=0)]
         for limit in limits
     ]
-    context.table("online-surge", ["max_idle", *(f"start {n + 1}" for n in range(6))], rows)
+    context.table("online-surge", ["maxIdle", *(f"start {n + 1}" for n in range(6))], rows)
 
 
 def _figures(matches: Trace, played: stock.Played) -> Figures:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.online import room
+from benchmarks.online import planner, room
 from benchmarks.papers.harness import Context
 from benchmarks.traces import MATCH_SECONDS, WARM_UP_SECONDS, Cities, Demand, trace
 
@@ -49,7 +49,8 @@ def compare(cities: Cities, case: Case, seeds: Sequence[int], *, floor: bool = T
         seconds = case.lengths * MATCH_SECONDS
         matches = trace(cities, seed, case.running, seconds, demand=case.demand, mixed=case.mixed)
         nodes = room.Nodes.equal(matches, case.running, case.load, case.nodes)
-        plays = [room.play(matches, nodes, priced=on, bound=case.bound) for on in (False, True)]
+        priced = planner.play(matches, nodes, priced=True, bound=case.bound).site
+        plays = [room.play(matches, nodes, bound=case.bound), priced]
         felt = [matches.felt(site, *period) for site in plays]
         rows.append(
             [
@@ -59,8 +60,8 @@ def compare(cities: Cities, case: Case, seeds: Sequence[int], *, floor: bool = T
                 *(100 * (site[matches.arrival >= period[0]] >= 0).mean() for site in plays),
             ]
         )
-    nearest, priced, *others = np.mean(rows, axis=0).tolist()
-    return [nearest, priced, 100 * (1 - priced / nearest), *others]
+    nearest, ours, *others = np.mean(rows, axis=0).tolist()
+    return [nearest, ours, 100 * (1 - ours / nearest), *others]
 
 
 def run(context: Context, cities: Cities, seeds: Sequence[int]) -> None:

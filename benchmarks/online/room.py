@@ -1,4 +1,4 @@
-"""Plays a trace on nodes with limited room: each match goes at once to its cheapest node."""
+"""Plays a trace on nodes with limited room: each match goes at once to its nearest node."""
 
 import heapq
 import math
@@ -50,10 +50,9 @@ class Learner:
         return self._prices
 
 
-def play(trace: Trace, nodes: Nodes, *, priced: bool, bound: float = math.inf) -> Ints:
+def play(trace: Trace, nodes: Nodes, *, bound: float = math.inf) -> Ints:
     """The site of each match, or -1 if none had room. Within a site the fullest node wins."""
     cost = np.where(trace.worst <= bound, trace.total, np.inf)
-    learner = Learner(cost, trace.size, nodes.by_site(nodes.capacity))
     free, site = nodes.capacity.copy(), np.full(len(trace), -1)
     ends: list[tuple[float, int, int]] = []
     for match, now in enumerate(trace.arrival.tolist()):
@@ -61,8 +60,6 @@ def play(trace: Trace, nodes: Nodes, *, priced: bool, bound: float = math.inf) -
             _, ended, node = heapq.heappop(ends)
             free[node] += trace.size[ended]
         size, ranked = trace.size[match], cost[match]
-        if priced:
-            ranked = ranked + learner.prices(match, len(ends)).at(nodes.by_site(free)) @ size
         ranked = np.where((free >= size).all(axis=1), ranked[nodes.site], np.inf)
         node = int(np.lexsort((free[:, 0], ranked))[0])
         if ranked[node] < np.inf:

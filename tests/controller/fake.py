@@ -142,6 +142,8 @@ class FakeCluster:
                     self.apply(_merged(self.pods[name], {"metadata": stamp}))
                 else:
                     self.remove(name)
+            case "POST", ["services"]:
+                return body
             case "POST", ["events"]:
                 self.events.append(body)
             case "PATCH", [_, name, "status"]:

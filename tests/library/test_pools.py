@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from benchmarks.online import stock
+from benchmarks.online import planner
+from benchmarks.online.room import Nodes
 from benchmarks.traces import WARM_UP_SECONDS, Cities, trace
 from edgeplace import ProblemError, pools
 
@@ -90,6 +91,6 @@ def test_bad_input_names_the_argument():
 
 
 def test_nearly_all_matches_of_a_trace_start_warm():
-    matches = trace(Cities.made_up(), 100, 200, 3 * WARM_UP_SECONDS)
-    played = stock.play(matches, np.full(8, 100), stock.forecast_rule())
+    matches = trace(Cities.made_up(), 100, 200, 2 * WARM_UP_SECONDS)
+    played = planner.play(matches, Nodes.equal(matches, 100, 0.1), priced=True, pool={})
     assert played.warm[matches.arrival > WARM_UP_SECONDS].mean() > 0.985 and played.idle < 0.2

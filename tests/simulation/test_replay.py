@@ -1,5 +1,6 @@
 """The replay benchmark runs, and its policies rank as they must."""
 
+from benchmarks import day
 from benchmarks.papers.harness import Context
 from benchmarks.replay import replay
 
@@ -11,3 +12,8 @@ def test_the_defaults_lie_between_never_moving_and_solving_from_scratch(tmp_path
     assert costs[0] < costs[2] < costs[1]
     assert moves[0] > moves[2] > moves[1] == 0
     assert afterwards == [0, 0, 0]
+
+
+def test_a_quick_day_runs_and_writes_its_tables(tmp_path):
+    day.run(Context(out=tmp_path, quick=True), ["busy", "full", "applications", "memory"])
+    assert len(list(tmp_path.glob("day*.md"))) == 4

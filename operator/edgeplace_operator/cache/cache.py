@@ -77,6 +77,8 @@ class Cache:
         """How many moves each workload has in progress."""
         self.queued: set[Key] = set()
         """Workloads that wait for the move budget."""
+        self.damaged: set[Key] = set()
+        """Replicated workloads that have lost a pod since their last plan."""
         self.releases = 0
         """Counts the times that room came free."""
         self.map_changes = 0
@@ -95,6 +97,7 @@ class Cache:
         self._nodes_changed = False
         self._latencies_changed = False
         self._review_at = math.inf
+        self._rested_at = 0.0
 
     def put(self, kind: str, body: Body) -> None:
         metadata = body["metadata"]
@@ -141,7 +144,7 @@ class Cache:
         self.map_changes += 1
         if before and _has_the_same_paths(before, network):
             self._latencies_changed = True
-            self.queue.on_due()
+            self.queue.on_due(None)
         else:
             self._requeue_for_new_map()
 
@@ -162,7 +165,8 @@ class Cache:
         if self._latencies_changed:
             self._latencies_changed = False
             self.unschedulable.retry(now)
-            self.queue.add_all([*self.replicated, *self.demand.pools])
+            self.queue.add_all(self.demand.pools)
+            self._review_at = min(self._review_at, now)
         if released := self.ledger.released:
             self.ledger.released = []
             self.releases += 1
@@ -175,14 +179,19 @@ class Cache:
             self.demand.room_came_free()
         if self.unschedulable.has_offers:
             self.unschedulable.offer(self.ledger.capacity())
-        if now >= self._review_at:
+        if now >= max(self._review_at, self._rested_at):
             self._review_at = math.inf
             self.queue.add_all(self.replicated)
         self.queue.release_timers(now)
 
     def next_tick(self) -> float:
         pending = self.ledger.released or self.unschedulable.has_offers
-        return 0 if pending else min(self.queue.next_timer(), self._review_at)
+        return 0 if pending else min(self.queue.next_timer(), max(self._review_at, self._rested_at))
+
+    def rest_after(self, seconds: float, now: float) -> None:
+        """Puts off the next review of all replicated workloads, by what solving them has taken."""
+        rested_at = max(self._rested_at, now) + self.settings.rest * seconds
+        self._rested_at = min(rested_at, now + self.settings.hold)
 
     def is_replicated(self, key: Key) -> bool:
         return key.kind in self.kinds and self.kinds[key.kind].replicated
@@ -278,6 +287,8 @@ class Cache:
         for pod in self.ledger.pods_on(name):
             if pod.managed and pod.managed.owner in self.workloads:
                 self.queue.invalidate(pod.managed.owner)
+                if not (node and node.ready):
+                    self._note_loss(pod)
             # The time for which its node was silent does not count against a pod's start.
             if self._clock and pod.managed and before and node and node.ready > before.ready:
                 self.pods.put(
@@ -370,10 +381,20 @@ class Cache:
         self.states.pop(key, None)
         self.waiting.pop(key, None)
         self.queued.discard(key)
+        self.damaged.discard(key)
         self.unschedulable.forget(key)
         self.queue.set_requeue_time(key, math.inf)
         if self.moves.pop(key, 0):
             self.queue.add_all(self.queued)
+
+    def _note_loss(self, pod: Pod) -> None:
+        if (
+            pod.serving
+            and pod.managed
+            and not pod.managed.draining
+            and pod.managed.owner in self.replicated
+        ):
+            self.damaged.add(pod.managed.owner)
 
     def _pod_changed(self, before: Pod | None, after: Pod | None) -> None:
         if before and not (after and after.uid == before.uid):
@@ -383,6 +404,8 @@ class Cache:
             if pod.managed and (owner := self.workloads.get(pod.managed.owner)):
                 (self.queue.add if owner.traits.spare else self.queue.invalidate)(owner.key)
         self.demand.pod_changed(before, after)
+        if before and not (after and after.serving):
+            self._note_loss(before)
         if before and before.managed and before.uid != ASSUMED_UID and not after:
             owner = self.workloads.get(before.managed.owner)
             if owner and owner.traits.runs_to_completion and owner.uid == before.managed.owner_uid:

@@ -44,6 +44,11 @@ class Demand:
             self.record(arrival.pool).arrivals.add(arrival)
             self._queue.add(arrival.pool)
 
+    def count_start(self, pool: Key, *, warm: bool) -> None:
+        if pool in self.pools:
+            self.record(pool).warm += warm
+            self.record(pool).cold += not warm
+
     def forget(self) -> None:
         """For when no node is left of the cluster that it was learned on."""
         self.arrivals, self.prices = ArrivalLog(), None

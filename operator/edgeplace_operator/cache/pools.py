@@ -19,6 +19,8 @@ class PoolUse(NamedTuple):
     """Counts all arrivals, also those that are no longer kept."""
     in_use: dict[str, int]
     start_seconds: float | None
+    warm: int
+    cold: int
 
 
 @dataclass
@@ -33,6 +35,10 @@ class PoolRecord:
     starts: deque[float] = field(default_factory=lambda: deque(maxlen=_STARTS))
     """The seconds that its latest servers took to become ready."""
 
+    warm: int = 0
+    cold: int = 0
+    """How many matches were given a server each way."""
+
     def count(self, pod: Pod, step: int) -> None:
         """Counts a pod in or out."""
         if pod.managed and pod.managed.owner != pod.managed.pool and not pod.finished:
@@ -43,4 +49,5 @@ class PoolRecord:
 
     def use(self) -> PoolUse:
         start = median(self.starts) if self.starts else None
-        return PoolUse(self.arrivals.copy(), self.arrivals.count, dict(self.in_use), start)
+        arrivals = self.arrivals.copy(), self.arrivals.count
+        return PoolUse(*arrivals, dict(self.in_use), start, self.warm, self.cold)

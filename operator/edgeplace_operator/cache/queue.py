@@ -13,7 +13,8 @@ class WorkQueue:
     def __init__(self) -> None:
         self.due: dict[Key, None] = {}
         """In order of arrival. Never holds a key that is being processed."""
-        self.on_due: Callable[[], None] = lambda: None
+        self.on_due: Callable[[Key | None], None] = lambda _: None
+        """Is told of each key that comes due, and with None of anything else for a tick."""
         self._processing: dict[Key, bool] = {}
         """Keys that are being planned or written, and whether each is due again."""
         self._invalidated: set[Key] = set()
@@ -25,7 +26,7 @@ class WorkQueue:
             self._processing[key] = True
         else:
             self.due[key] = None
-            self.on_due()
+            self.on_due(key)
 
     def add_all(self, keys: Iterable[Key]) -> None:
         for key in list(keys):

@@ -51,6 +51,8 @@ class Snapshot:
     """Those of other waiting work, which `capacity` already lacks."""
     moves: int
     """How many are in progress. Those of the requests are added as they are reviewed."""
+    may_search: bool = True
+    """False while a repair must not wait for any search for gain."""
     reservations: int = 0
     """The ledger's count of pods that have reserved bandwidth, with those of this plan."""
     prices: SitePrices | None = None

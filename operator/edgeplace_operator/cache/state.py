@@ -57,6 +57,8 @@ class ReconcileState:
     waiting_since: float | None = None
     drops: int = 0
     """How many plans in a row were dropped because its inputs had changed."""
+    conflicts: int = 0
+    """How many plans in a row could not have the room that they had chosen."""
     _by_type: dict[type, Any] = field(default_factory=dict)
 
     def of(self, owner: type[_Own]) -> _Own:
@@ -76,6 +78,7 @@ class ReconcileState:
             self,
             generation=generation,
             drops=0,
+            conflicts=0,
             refused=self.refused if same else None,
             failed=self.failed if same else None,
             avoided=dict(self.avoided) if same or keep_avoided else {},

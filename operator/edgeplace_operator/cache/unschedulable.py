@@ -1,13 +1,14 @@
 """What each piece of waiting work waits for, and which of it to wake when room comes free."""
 
-import heapq
 import math
 from collections.abc import Iterable
 from itertools import islice
 
+import numpy as np
+
 from edgeplace_operator.cache.queue import WorkQueue
 from edgeplace_operator.core.actions import Nomination, QueueingHint
-from edgeplace_operator.core.capacity import Capacity, demand_of
+from edgeplace_operator.core.capacity import Capacity, Floats, demand_of
 from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.pods import Key
 
@@ -28,15 +29,18 @@ class Unschedulable:
         self._offers: dict[str, set[Key]] = {}
         """Nodes with room that has come free, and those who have been woken for it."""
         self._woken: set[Key] = set()
-        self._shapes: dict[Key, int] = {}
+        self._by_shape: dict[int, dict[Key, Floats]] = {}
 
     def set_hint(self, key: Key, hint: QueueingHint | None) -> None:
         """Takes the result of a plan."""
         self._woken.discard(key)
-        self.hints.pop(key, None)
-        self._shapes.pop(key, None)
+        if before := self.hints.pop(key, None):
+            del self._by_shape[shape := _shape(before)][key]
+            if not self._by_shape[shape]:
+                del self._by_shape[shape]
         if hint:
-            self.hints[key], self._shapes[key] = hint, _shape(hint)
+            self.hints[key] = hint
+            self._by_shape.setdefault(_shape(hint), {})[key] = hint.cost
 
     def set_nomination(self, key: Key, nomination: Nomination | None) -> None:
         before = self.nominations.pop(key, None)
@@ -54,7 +58,7 @@ class Unschedulable:
     def wake_all(self) -> None:
         """For when the hints no longer hold."""
         self._queue.add_all(self.hints)
-        for state in (self.hints, self._shapes, self._offers, self._woken):
+        for state in (self.hints, self._by_shape, self._offers, self._woken):
             state.clear()
 
     def retry(self, now: float) -> None:
@@ -69,7 +73,7 @@ class Unschedulable:
     def room_came_free(self, nodes: Iterable[str]) -> None:
         if self.hints or self._woken:
             self._offers |= {node: set() for node in nodes}
-            self._queue.on_due()
+            self._queue.on_due(None)
 
     @property
     def has_offers(self) -> bool:
@@ -104,21 +108,17 @@ class Unschedulable:
     def _best_for(self, capacity: Capacity, index: int, tried: set[Key]) -> list[Key]:
         node = capacity.table.nodes[index].name
         kept = {key: each for key, each in self.nominations.items() if each.node == node}
-        by_shape: dict[int, list[tuple[float, int, Key]]] = {}
-        for order, (key, hint) in enumerate(self.hints.items()):
-            if (cost := hint.cost.item(index)) < math.inf:
-                by_shape.setdefault(self._shapes[key], []).append((cost, order, key))
-        woken = [key for key in kept if key not in tried]
-        for found in by_shape.values():
-            hint = self.hints[found[0][2]]
+        woken, passed = [key for key in kept if key not in tried], tried | self._woken
+        for costs in self._by_shape.values():
+            hint = self.hints[next(iter(costs))]
             ahead = [each.needs for each in kept.values() if each.priority >= hint.priority]
             if copies := _copies(capacity, index, hint.needs, ahead):
-                fresh = [
-                    each for each in found if each[2] not in tried and each[2] not in self._woken
-                ]
+                here = np.array([cost.item(index) for cost in costs.values()])
+                keys, useful = list(costs), np.flatnonzero(here < math.inf)
+                best = useful[np.argsort(here[useful], kind="stable")]
                 # Twice as many each time, so that a long search takes few plans.
-                best = heapq.nsmallest(max(copies + _CANDIDATES, len(tried)), fresh)
-                woken += [key for _, _, key in (*fresh[:1], *best)]
+                for order, count in ((useful, 1), (best, max(copies + _CANDIDATES, len(tried)))):
+                    woken += islice((keys[n] for n in order if keys[n] not in passed), count)
         return woken
 
 

@@ -9,10 +9,11 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from edgeplace_operator.cache.cache import Cache
+from edgeplace_operator.controller.due_keys import DueKeys
 from edgeplace_operator.controller.informers import Informers
 from edgeplace_operator.controller.limiter import LostLeadership, WriteLimiter
 from edgeplace_operator.controller.network_updater import NetworkUpdater
@@ -24,7 +25,6 @@ from edgeplace_operator.controller.writer import Writer
 from edgeplace_operator.core import clock
 from edgeplace_operator.core.actions import Outcome
 from edgeplace_operator.core.pods import Key
-from edgeplace_operator.core.workloads import ENDED
 from edgeplace_operator.kube.client import Client
 from edgeplace_operator.metrics.operator import Metrics
 from edgeplace_operator.scheduler.cycle import Cycle, begin_cycle, commit
@@ -39,6 +39,8 @@ _FOLLOWED_AT_ONCE = 100
 _LARGEST_BATCH = 10_000
 _GATHERING = 0.05
 """How long replicated workloads wait for more changes, which tend to come in groups."""
+_REPAIR_PATIENCE = 0.2
+"""How long a repair waits for the plan before it."""
 _STOCKING_PATIENCE = 0.5
 _LEARNING_PATIENCE = 2.0
 """How long the stocking of pools, and the learning of prices, wait for a lull in placements."""
@@ -72,6 +74,9 @@ class ControlLoop:
         self._price_learner = PriceLearner(cache)
         self._threads: dict[str, float] = {}
         """The planning threads that are at work, and since when."""
+        self._due = DueKeys(cache)
+        self._long_cycle: Cycle | None = None
+        """What the thread of the replicated workloads is planning."""
         self._taken: set[Key] = set()
         self._writing: dict[Key, Outcome] = {}
 
@@ -84,7 +89,7 @@ class ControlLoop:
         return time.monotonic() - min(self._threads.values(), default=time.monotonic())
 
     async def run(self) -> None:
-        self._cache.queue.on_due = self.notify
+        self._cache.queue.on_due = self._on_due
         self._cache.reset()
         try:
             async with self._tasks:
@@ -94,15 +99,19 @@ class ControlLoop:
         finally:
             self._abandon()
 
+    def _on_due(self, key: Key | None) -> None:
+        if key:
+            self._due.note(key)
+        self.notify()
+
     def _step(self) -> float:
         """Dispatches what is due, and returns the time of the next timer."""
         self._network_updater.refresh()
         self._cache.tick(clock.now())
-        if self._cache.queue.due and self._cache.latency_map():
+        if self._cache.latency_map():
             self._dispatch()
-        if "prices" not in self._threads and self._price_learner.is_due():
-            self._threads["prices"] = time.monotonic()
-            self._tasks.create_task(self._learn_prices())
+        if self._price_learner.is_due():
+            self._spawn("prices", self._learn_prices)
         return self._cache.next_tick()
 
     async def _rest(self, until: float) -> None:
@@ -114,52 +123,46 @@ class ControlLoop:
                 await self._notified.wait()
 
     def _dispatch(self) -> None:
-        cache, unplaced, followed = self._cache, [], []
-        replicated = pools = False
-        for key in cache.queue.due:
-            if cache.is_replicated(key):
-                replicated = True
-            elif cache.is_pool(key):
-                pools = True
-            elif self._needs_a_node(key):
-                unplaced.append(key)
-            else:
-                followed.append(key)
-        if pools and "pools" not in self._threads:
-            self._threads["pools"] = time.monotonic()
-            self._tasks.create_task(self._plan_pools())
-        if unplaced:
-            self._place(unplaced)
-        if followed:
-            self._plan_now(followed[:_FOLLOWED_AT_ONCE])
-            if len(followed) > _FOLLOWED_AT_ONCE:
-                self.notify()
-        if replicated and "replicated" not in self._threads:
-            self._threads["replicated"] = time.monotonic()
-            self._tasks.create_task(self._plan_replicated())
+        due = self._due
+        due.sort()
+        self._place()
+        if followed := due.followed.take(_FOLLOWED_AT_ONCE):
+            self._plan_now(followed)
+        if due.followed:
+            self.notify()
+        if due.pools:
+            self._spawn("pools", self._plan_pools)
+        if due.replicated:
+            self._spawn("replicated", self._plan_replicated)
+        if self._cache.damaged and self._long_cycle:
+            self._spawn("repair", self._plan_repairs)
 
-    def _place(self, unplaced: list[Key]) -> None:
-        cache = self._cache
-        few = _FEW if cache.settings.algorithm("sessions") == "auto" else 0
-        if len(unplaced) > few and "batch" not in self._threads:
-            self._threads["batch"] = time.monotonic()
-            self._tasks.create_task(
-                self._plan_aside("batch", self._take(unplaced[:_LARGEST_BATCH]))
-            )
+    def _place(self) -> None:
+        new, unplaced = self._due.new, self._due.unplaced
+        few = _FEW if self._cache.settings.algorithm("sessions") == "auto" else 0
+        if len(new) + len(unplaced) <= few:
+            keys = unplaced.take() + new.take()
+        elif "batch" not in self._threads:
+            keys = unplaced.take(_LARGEST_BATCH)
+            cycle = self._take(keys + new.take(_LARGEST_BATCH - len(keys)))
+            self._spawn("batch", lambda: self._plan_aside(cycle))
             return
-        # A new match does not queue behind a crowd that is only trying again.
-        if len(unplaced) > few:
-            unplaced = [key for key in unplaced if key.kind != "Pod" and key not in cache.waiting]
-        if 0 < len(unplaced) <= few:
-            self._plan_now(unplaced)
+        else:  # A new match does not queue behind a crowd that is only trying again.
+            keys = new.take() if len(new) <= few else []
+        if keys:
+            self._plan_now(keys)
 
-    def _needs_a_node(self, key: Key) -> bool:
-        if key.kind == "Pod":
-            pod = self._cache.pods.get(key)
-            return bool(pod and pod.request)
-        session = self._cache.workloads.get(key)
-        waits = session is not None and session.status.get("phase") not in ENDED
-        return waits and not self._cache.pods.has_pods(key)
+    def _spawn(self, thread: str, work: Callable[[], Awaitable[None]]) -> None:
+        """Starts the work, unless the last of that name still goes on."""
+
+        async def run() -> None:
+            await work()
+            del self._threads[thread]
+            self.notify()
+
+        if thread not in self._threads:
+            self._threads[thread] = time.monotonic()
+            self._tasks.create_task(run())
 
     def _take(self, keys: list[Key]) -> Cycle:
         cycle = begin_cycle(self._cache, keys, clock.now())
@@ -173,20 +176,35 @@ class ControlLoop:
     async def _plan_replicated(self) -> None:
         await asyncio.sleep(_GATHERING)
         if self._cache.latency_map():
-            await self._plan_aside("replicated", self._take(self._cache.replicated_due()))
-        else:
-            del self._threads["replicated"]
+            self._due.replicated.take()
+            self._long_cycle = self._take(self._cache.replicated_due())
+            await self._plan_aside(self._long_cycle)
+            self._long_cycle = None
+
+    async def _plan_repairs(self) -> None:
+        """Plans for what has lost a pod, beside a plan for other workloads that takes long."""
+        cache, behind = self._cache, self._long_cycle
+        await asyncio.sleep(_REPAIR_PATIENCE)
+        if not (behind and behind is self._long_cycle and cache.latency_map()):
+            return
+        # Their part of that plan would be dropped anyway.
+        void = {each.key for each in behind.requests if cache.queue.is_invalidated(each.key)}
+        void = (void & cache.damaged) - behind.void
+        behind.void |= void
+        self._taken -= void
+        for key in void:
+            cache.queue.done(key)
+        if keys := [key for key in cache.damaged if key in cache.queue.due]:
+            cycle = self._take(keys)
+            cycle.snapshot.moves = cache.settings.max_moves  # The other plan may spend the budget.
+            await self._plan_aside(cycle)
+            cache.queue.add_all(keys)
 
     async def _plan_pools(self) -> None:
-        cache = self._cache
         await asyncio.sleep(_GATHERING)
         await self._limiter.lull(time.monotonic() + _STOCKING_PATIENCE)
-        if cache.latency_map():
-            await self._plan_aside(
-                "pools", self._take(list(filter(cache.is_pool, cache.queue.due)))
-            )
-        else:
-            del self._threads["pools"]
+        if self._cache.latency_map():
+            await self._plan_aside(self._take(self._due.pools.take()))
 
     async def _learn_prices(self) -> None:
         rest = 0.0
@@ -201,18 +219,14 @@ class ControlLoop:
                 _log.exception("cannot learn prices")
                 rest = _AFTER_AN_ERROR
         await asyncio.sleep(rest)
-        del self._threads["prices"]
-        self.notify()
 
-    async def _plan_aside(self, thread: str, cycle: Cycle) -> None:
+    async def _plan_aside(self, cycle: Cycle) -> None:
         self._commit(cycle, await in_thread(lambda: plan(cycle.snapshot, cycle.requests)))
-        del self._threads[thread]
-        self.notify()
 
     def _commit(self, cycle: Cycle, outcomes: list[Outcome]) -> None:
         cache = self._cache
-        self._taken.difference_update(request.key for request in cycle.requests)
-        accepted = commit(cache, cycle, outcomes)
+        self._taken -= {request.key for request in cycle.requests} - cycle.void
+        accepted = commit(cache, cycle, (each for each in outcomes if each.key not in cycle.void))
         self._metrics.planned(cycle, accepted)
         for outcome in accepted:
             key = outcome.key
@@ -246,7 +260,7 @@ class ControlLoop:
     def _abandon(self) -> None:
         """Takes back what was only planned. The next leader lists everything again."""
         cache = self._cache
-        cache.queue.on_due = lambda: None
+        cache.queue.on_due = lambda _: None
         for outcome in self._writing.values():
             take_back(cache, outcome)
         for key in (*self._taken, *self._writing):

@@ -114,6 +114,9 @@ def _search(reconciler: Reconciler) -> Proposal | None:
     if snapshot.now < (rest_until := reconciler.timers.next_search):
         reconciler.outcome.requeue_at(rest_until)
         return None
+    if not snapshot.may_search:
+        reconciler.outcome.requeue_at(snapshot.now)
+        return None
     solved = len(snapshot.solves)
     proposal = reconciler.model.solve(
         Scope(current, reconciler.pinned, min_gain=_least_gain(reconciler))

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -10,11 +10,12 @@ import numpy as np
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.cache.state import ReconcileState
-from edgeplace_operator.core.actions import Outcome
+from edgeplace_operator.core.actions import Create, HandOver, Outcome
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.scheduler.dry_runs import look_up
 from edgeplace_operator.scheduler.reserve import reserve, take_back
 
+_MOST_CONFLICTS = 5
 _MOST_DROPS = 2
 """How many plans in a row are dropped for changed inputs before one is accepted anyway."""
 
@@ -27,6 +28,8 @@ class Cycle:
     requests: list[ReconcileRequest]
     releases: int
     """The cache's count of freed room when the cycle began."""
+    void: set[Key] = field(default_factory=set)
+    """Keys that have been handed back to the queue, and whose outcomes must be ignored."""
 
 
 def begin_cycle(cache: Cache, keys: Iterable[Key], now: float) -> Cycle:
@@ -59,6 +62,7 @@ def begin_cycle(cache: Cache, keys: Iterable[Key], now: float) -> Cycle:
         nominations=nominations,
         moves=sum(count for key, count in cache.moves.items() if key not in requests),
         prices=cache.demand.prices and cache.demand.prices.on(capacity.table),
+        may_search=cache.damaged.isdisjoint(requests),
         reservations=ledger.reservations,
         window_end=cache.window_end,
     )
@@ -112,21 +116,34 @@ def commit(cache: Cache, cycle: Cycle, outcomes: Iterable[Outcome]) -> list[Outc
     The caller carries each out and then marks its key done. The others are due again.
     """
     requests, accepted = {request.key: request for request in cycle.requests}, []
+    if solves := [each.seconds for each in cycle.snapshot.solves if each.name != "sessions"]:
+        cache.rest_after(sum(solves), cycle.snapshot.now)
     for outcome in outcomes:
         request = requests[outcome.key]
         try:
-            if not _is_stale(cache, cycle, request) and reserve(
-                cache, cycle.snapshot, request, outcome
-            ):
+            if _is_stale(cache, cycle, request):
+                cache.queue.add(request.key)
+            elif reserve(cache, cycle.snapshot, request, outcome):
                 _enter(cache, cycle, request, outcome)
                 accepted.append(outcome)
                 continue
-            cache.queue.add(request.key)
+            else:
+                _retry(cache, request.key, cycle.snapshot.now)
         except Exception as error:
             take_back(cache, outcome)
             cache.fail(request.key, error, cycle.snapshot.now)
         cache.queue.done(request.key)
     return accepted
+
+
+def _retry(cache: Cache, key: Key, now: float) -> None:
+    """Other work took its room. If that keeps happening, the plan is wrong, and must not spin."""
+    state = cache.states.setdefault(key, ReconcileState())
+    state.conflicts += 1
+    if (extra := state.conflicts - _MOST_CONFLICTS) <= 0:
+        cache.queue.add(key)
+    else:
+        cache.queue.set_requeue_time(key, now + 0.01 * 2 ** min(extra, 12))
 
 
 def _is_stale(cache: Cache, cycle: Cycle, request: ReconcileRequest) -> bool:
@@ -158,6 +175,7 @@ def _enter(cache: Cache, cycle: Cycle, request: ReconcileRequest, outcome: Outco
     if request.workload is None and not (pod and pod.request):
         return
     cache.states[key] = request.state
+    cache.damaged.discard(key)
     cache.window_end = max(cache.window_end, cycle.snapshot.window_end)
     if request.arrival:
         cache.demand.add(request.arrival)
@@ -186,6 +204,9 @@ def _note_waiting(cache: Cache, request: ReconcileRequest, outcome: Outcome) -> 
     """Has a session woken by its pool, and a pool by room. Either may have come during the plan."""
     key, demand = request.key, cache.demand
     waits = bool(outcome.waiting) and not request.pods
+    for action in outcome.actions if request.pool else ():
+        if isinstance(action, Create | HandOver) and request.pool:
+            demand.count_start(request.pool.key, warm=action.pod.serving)
     demand.set_waiting(cache.workloads[key], waits)
     if waits and (named := request.owner.pool):
         pool = cache.workloads.get(named)

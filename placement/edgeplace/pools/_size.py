@@ -21,7 +21,6 @@ _UNLIMITED = 10**9
 _MARGIN = 0.5
 """Of the cold starts that `warm_ratio` allows, the rest is left for what no forecast sees."""
 _OVERFLOWS = 4
-_HOLD_STARTS = 4
 _HOLD_SECONDS = 60.0
 
 
@@ -208,7 +207,7 @@ def _whole(numbers: Floats) -> Ints:
 
 def _shrunk(level: Floats, elapsed: float, start: float) -> Floats:
     """In each period a site gives up one server, or about a fifth if that is more."""
-    periods = elapsed / max(_HOLD_STARTS * start, _HOLD_SECONDS)
+    periods = elapsed / max(start, _HOLD_SECONDS)
     return np.maximum(np.minimum(level - periods, level * math.exp(-periods / 4)), 0)
 
 

@@ -20,6 +20,10 @@ _ASSUMED_START = 10.0
 _SHORTEST_START = 1.0
 _SIZINGS_A_START = 3
 _LONGEST_PAUSE = 30.0
+_FIRST_MATCHES = 300
+_GAIN = 0.05
+_AIM = 0.9
+_FACTORS = (0.5, 4.0)
 _MEMORY_SECONDS = 3600.0
 """A pool that has had no match for this long keeps only its minimums."""
 
@@ -32,6 +36,16 @@ class _Sized:
     at: float = -math.inf
     arrived: int = 0
     room: Ints | None = None
+
+
+@dataclass
+class _Correction:
+    """Steers the measured share of cold starts to what `warmRatio` allows."""
+
+    warm: int | None = None
+    cold: int = 0
+    factor: float = 1.0
+    """On the share of cold starts that the library is asked for."""
 
 
 class Limits(NamedTuple):
@@ -109,7 +123,7 @@ def size(
         rtt=cost / np.array([each.heads for each in arrivals])[:, None],
         start_seconds=start,
         detour=[each.detour for each in arrivals],
-        warm_ratio=spec.warm_ratio,
+        warm_ratio=_corrected_ratio(request, spec.warm_ratio),
         minimum=least,
         maximum=most,
         room=room,
@@ -122,6 +136,19 @@ def size(
     if (sizing.level > least).any():
         outcome.requeue_at(now + _LONGEST_PAUSE)
     return sizing
+
+
+def _corrected_ratio(request: ReconcileRequest, ratio: float) -> float:
+    """The library leaves a margin for what it cannot foresee. This finds how much is needed."""
+    assert request.use is not None
+    last, use, allowed = request.state.of(_Correction), request.use, 1 - ratio
+    # The first matches of a pool are cold whatever it does.
+    if last.warm is not None and use.warm + use.cold > _FIRST_MATCHES:
+        warm, cold = use.warm - last.warm, use.cold - last.cold
+        step = _GAIN * (_AIM * allowed * (warm + cold) - cold)
+        last.factor = float(np.clip(last.factor * math.exp(min(step, 1)), *_FACTORS))
+    last.warm, last.cold = use.warm, use.cold
+    return max(1 - allowed * last.factor, 0)
 
 
 def _limits(spec: ServerPoolSpec) -> tuple[object, ...]:

@@ -51,6 +51,8 @@ def report(
     for node, state, count in places:
         counts[state][table.site_of.item(table.index[node]) if node in table.index else -1] += count
     large_enough = np.isfinite(snapshot.capacity.shortfall(template.needs))
+    if template.needs.host_ports:
+        large_enough &= ~snapshot.capacity.clashes(template.needs) | snapshot.capacity.in_use
     able = table.sum_by_site(table.open_to(template.needs.rules) & large_enough) > 0
     least = np.minimum(*limits_of(pool.spec, table.sites)) * able
     reasons = [
