@@ -1,6 +1,7 @@
 """Asks for a game server near some players, and prints where they should connect.
 
 pip install kubernetes
+kubectl apply -f examples/serverpool.yaml
 python examples/matchmaker.py 'ana={"fra": 12, "ams": 19}' 'ben={"ams": 8}'
 """
 
@@ -15,11 +16,6 @@ SESSIONS = {
     "namespace": "default",
     "plural": "gamesessions",
 }
-SERVER = {
-    "name": "server",
-    "image": "registry.example.com/arena:1.4",
-    "resources": {"requests": {"cpu": "500m", "memory": "256Mi"}},
-}
 
 
 def start_match(api: client.CustomObjectsApi, latencies: dict[str, dict[str, float]]) -> str:
@@ -33,8 +29,9 @@ def start_match(api: client.CustomObjectsApi, latencies: dict[str, dict[str, flo
             "maxLatencyMs": 40,
             "latencyRelaxation": [{"afterSeconds": 10, "maxLatencyMs": 80}],
             "placementTimeoutSeconds": 30,
-            "ports": [{"name": "game", "containerPort": 7777}],
-            "template": {"spec": {"containers": [SERVER]}},
+            "ttlSecondsAfterFinished": 300,
+            "pool": "skirmish",
+            "data": {"map": "harbour"},
         },
     }
     name = api.create_namespaced_custom_object(**SESSIONS, body=body)["metadata"]["name"]

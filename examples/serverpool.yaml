@@ -1,10 +1,16 @@
-# Servers that are started ahead of their matches, and a match that takes one.
+# Game servers that are started ahead of their matches. warm-match.yaml takes one.
 ---
 apiVersion: edgeplace.dev/v1alpha1
 kind: ServerPool
 metadata: {name: skirmish}
 spec:
-  sites: [{name: fra, min: 1}]  # Beyond this, each site's stock follows its demand.
+  warmRatio: 0.99  # Each site's stock follows its demand, so that this share of matches starts warm.
+  maxIdle: 20  # Over all sites, whatever the demand.
+  sites:
+    - {name: fra, min: 2}  # Ready even before the first match. minPerSite does that everywhere.
+    - {name: nyc, min: 1}
+    - {name: lon, max: 0}  # It is dear, so matches there start cold or go next door.
+  # sdk: Agones  # For a server that was built with an Agones SDK.
   ports: [{name: game, containerPort: 7777}]
   template:
     spec:
@@ -12,14 +18,5 @@ spec:
         - name: server
           image: registry.example.com/skirmish:2.0
           resources: {requests: {cpu: 250m, memory: 256Mi}}
----
-apiVersion: edgeplace.dev/v1alpha1
-kind: GameSession
-metadata: {name: quick-play}
-spec:
-  pool: skirmish
-  players:
-    - {name: ida, site: fra}
-    - {name: jon, site: ams}
-  maxLatencyMs: 30
-  data: {map: harbour}  # The server reads it from the file $EDGEPLACE_MATCH_FILE.
+          readinessProbe:  # Without one, a server counts as ready once its process starts.
+            {tcpSocket: {port: 7777}, periodSeconds: 1}

@@ -29,6 +29,7 @@ def run_demo(keep: bool) -> None:
         with Operator(plane) as operator:
             try:
                 _place_matches(plane)
+                _start_warm(plane)
                 _place_the_others(plane)
                 _empty_a_node(plane, "fra-2")
             except TimeoutError as error:
@@ -45,16 +46,34 @@ def _place_matches(plane: ControlPlane) -> None:
     _apply(plane, "gamesessions")
     matches = _wait_until_all(plane.api, "GameSession", _runs_or_waits)
     waiting = {name: status for name, status in matches.items() if status["phase"] != "Running"}
-    _table(
-        ("MATCH", "PHASE", "NODE", "ADDRESS", "PLAYERS' ROUND TRIPS (ms)"),
-        (
-            (name, status["phase"], status["node"], _endpoint(status), _clients(status["players"]))
-            for name, status in matches.items()
-            if name not in waiting
-        ),
-    )
+    _show_matches({name: status for name, status in matches.items() if name not in waiting})
     for name, status in waiting.items():
         _console.print(f"\n{name} waits: {_condition(status, 'Placed')['message']}")
+
+
+def _start_warm(plane: ControlPlane) -> None:
+    _step("Starting servers ahead of their matches")
+    _apply(plane, "serverpool")
+    pools = _wait_until_all(plane.api, "ServerPool", lambda s: _is_ready(s) and not s["starting"])
+    _table(
+        ("POOL", "SITE", "IDLE"),
+        ((name, at["name"], str(at["idle"])) for name in pools for at in pools[name]["sites"]),
+    )
+    _step("Giving a match one of them: it waits for no pod")
+    earlier = {match["metadata"]["name"] for match in plane.api.list("GameSession")}
+    _apply(plane, "warm-match")
+    matches = _wait_until_all(plane.api, "GameSession", _runs_or_waits)
+    _show_matches({name: status for name, status in matches.items() if name not in earlier})
+
+
+def _show_matches(matches: dict[str, Body]) -> None:
+    _table(
+        ("MATCH", "PHASE", "START", "NODE", "ADDRESS", "PLAYERS' ROUND TRIPS (ms)"),
+        (
+            (name, s["phase"], s["start"], s["node"], _endpoint(s), _clients(s["players"]))
+            for name, s in matches.items()
+        ),
+    )
 
 
 def _place_the_others(plane: ControlPlane) -> None:

@@ -57,6 +57,14 @@ def _add_sites(page: Dashboard) -> None:
             "short",
             {"{{site}}": f"topk(10, max by (site) (edgeplace_site_pods{_SITE}))"},
         ),
+        graph(
+            "Where one more node helps most",
+            "The round trip that room for one more match would save, for each of its players. "
+            "The ten dearest sites.",
+            "s",
+            {"{{site}}": f"topk(10, max by (site) (edgeplace_site_price_seconds{_SITE}))"},
+            span=24,
+        ),
     ):
         page.with_panel(panel)
 

@@ -5,12 +5,15 @@ from grafana_foundation_sdk.builders.dashboard import Dashboard, Row
 from scripts.dashboards.panels import board, choice, graph, quantile, rate
 
 _KIND = '{kind=~"$kind"}'
+_POOL = 'pool=~"$pool"'
 
 
 def workloads() -> Dashboard:
     page = board("Workloads", "Matches, replicas, moves and VR users.")
     page.with_variable(choice("kind", "edgeplace_placements_total", "kind"))
+    page.with_variable(choice("pool", "edgeplace_pool_target_warm_ratio", "pool"))
     _add_kinds(page.with_row(Row("By kind")))
+    _add_pools(page.with_row(Row("Warm pools")))
     _add_replicas(page.with_row(Row("Replicas")))
     _add_players(page.with_row(Row("Matches and VR")))
     return page
@@ -61,6 +64,49 @@ def _add_kinds(page: Dashboard) -> None:
             "Placed workloads with a client beyond its latency bound. A match is never moved.",
             "short",
             {"{{kind}}": f"max by (kind) (edgeplace_over_bound_workloads{_KIND})"},
+        ),
+    ):
+        page.with_panel(panel)
+
+
+def _add_pools(page: Dashboard) -> None:
+    servers = f"max by (pool, site, state) (edgeplace_pool_servers{{{_POOL}}})"
+    targets = f"max by (pool, site) (edgeplace_pool_target_servers{{{_POOL}}})"
+    idle = f'max by (pool, site) (edgeplace_pool_servers{{{_POOL}, state="idle"}})'
+    warm = rate(f'edgeplace_session_starts_total{{{_POOL}, start="Warm"}}', "pool")
+    starts = rate(f"edgeplace_session_starts_total{{{_POOL}}}", "pool")
+    ready = "edgeplace_session_ready_duration_seconds"
+    for panel in (
+        graph(
+            "Warm share",
+            "The share of a pool's matches that got a ready server.",
+            "percentunit",
+            {"{{pool}}": f"{warm} / {starts}"},
+            span=12,
+        ),
+        graph(
+            "Creation to Ready",
+            "Of all matches, with or without a pool, waiting included.",
+            "s",
+            {
+                "{{start}} median": quantile(0.5, ready, "start"),
+                "{{start}} p95": quantile(0.95, ready, "start"),
+            },
+            span=12,
+        ),
+        graph(
+            "Servers",
+            "Over all sites. The target is for the idle and the starting together.",
+            "short",
+            {"{{state}}": f"sum by (state) ({servers})", "target": f"sum({targets})"},
+            span=12,
+        ),
+        graph(
+            "Short of their target",
+            "How many more idle servers a site should have. The ten that lack most.",
+            "short",
+            {"{{pool}} at {{site}}": f"topk(10, clamp_min({targets} - {idle}, 0))"},
+            span=12,
         ),
     ):
         page.with_panel(panel)

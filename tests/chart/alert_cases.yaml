@@ -104,3 +104,45 @@ tests:
             exp_annotations:
               summary: 25% of the operator's API requests fail.
               description: Check the API server's health, its priority and fairness limits, and the network to it.
+
+  - name: a pool that stays dry; not a surge, a quiet pool, one that wants no more, or matches without a pool
+    interval: 1m
+    input_series:
+      - {series: 'edgeplace_session_starts_total{pool="a/dry", start="Warm"}', values: 0+6x40}
+      - {series: 'edgeplace_session_starts_total{pool="a/dry", start="Cold"}', values: 0+4x40}
+      - {series: 'edgeplace_pool_target_warm_ratio{pool="a/dry"}', values: 0.99x40}
+      - {series: 'edgeplace_session_starts_total{pool="a/surge", start="Warm"}', values: 0+10x40}
+      - {series: 'edgeplace_session_starts_total{pool="a/surge", start="Cold"}', values: 0x5 90x35}
+      - {series: 'edgeplace_pool_target_warm_ratio{pool="a/surge"}', values: 0.99x40}
+      - {series: 'edgeplace_session_starts_total{pool="a/quiet", start="Warm"}', values: 0x40}
+      - {series: 'edgeplace_session_starts_total{pool="a/quiet", start="Cold"}', values: 0+0.2x40}
+      - {series: 'edgeplace_pool_target_warm_ratio{pool="a/quiet"}', values: 0.99x40}
+      - {series: 'edgeplace_session_starts_total{pool="a/thrifty", start="Warm"}', values: 0+5x40}
+      - {series: 'edgeplace_session_starts_total{pool="a/thrifty", start="Cold"}', values: 0+5x40}
+      - {series: 'edgeplace_pool_target_warm_ratio{pool="a/thrifty"}', values: 0.5x40}
+      - {series: 'edgeplace_session_starts_total{start="Cold"}', values: 0+50x40}
+    alert_rule_test:
+      - {alertname: EdgeplacePoolDry, eval_time: 8m}
+      - alertname: EdgeplacePoolDry
+        eval_time: 16m
+        exp_alerts: &dry
+          - exp_labels: {severity: warning, pool: a/dry}
+            exp_annotations:
+              summary: Only 60% of the matches of pool a/dry get a ready server.
+              description: "`kubectl edgeplace explain serverpool/NAME` says what limits each site. Raise maxIdle, or add nodes."
+      - {alertname: EdgeplacePoolDry, eval_time: 17m, exp_alerts: *dry}
+
+  - name: a build that keeps crashing, not one crash
+    interval: 1m
+    input_series:
+      - {series: 'edgeplace_pool_failing{pool="a/once"}', values: 0 1 0x10}
+      - {series: 'edgeplace_pool_failing{pool="a/broken"}', values: 0 1x11}
+    alert_rule_test:
+      - {alertname: EdgeplacePoolFailing, eval_time: 2m}
+      - alertname: EdgeplacePoolFailing
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, pool: a/broken}
+            exp_annotations:
+              summary: New servers of pool a/broken fail, so those that matches take are not replaced.
+              description: Its condition Settled has the cause. After a change of its template, go back to the earlier one.

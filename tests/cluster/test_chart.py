@@ -18,7 +18,12 @@ EVERYTHING = {
     "imagePullSecrets": [{"name": "login"}],
     "watchNamespaces": ["default", "kube-public"],
     "log": {"level": "debug", "format": "json"},
-    "placement": {"algorithms": {"sessions": "map-mind", "vr": "fqea-h"}, "timeLimitSeconds": 0.5},
+    "placement": {
+        "algorithms": {"sessions": "map-mind", "vr": "fqea-h"},
+        "timeLimitSeconds": 0.5,
+        "scarcityPricing": False,
+        "batchWindowSeconds": 0.25,
+    },
     "moves": {
         "minGain": 0.1,
         "holdSeconds": 0,
@@ -81,11 +86,24 @@ def test_the_api_server_takes_every_object(control_plane, everything):
     assert optional <= {body["kind"] for body in built_in}
 
 
-def test_the_command_takes_every_flag(everything):
-    (container,) = the("Deployment", everything)["spec"]["template"]["spec"]["containers"]
+def parsed(objects):
+    """The operator's container, and its flags as the command reads them."""
+    (container,) = the("Deployment", objects)["spec"]["template"]["spec"]["containers"]
     name, *flags = container["args"]
     command = typer.main.get_command(app).commands[name]
-    given = command.make_context(name, flags, resilient_parsing=False).params
+    return container, command.make_context(name, flags, resilient_parsing=False).params
+
+
+def test_by_default_prices_are_on_and_there_is_no_window(control_plane):
+    container, given = parsed(render(control_plane, {}))
+    assert (given["scarcity_pricing"], given["batch_window"]) == (True, 0)
+    assert given["sdk_image"] == container["image"]
+
+
+def test_the_command_takes_every_flag(everything):
+    container, given = parsed(everything)
+    assert (given["scarcity_pricing"], given["batch_window"]) == (False, 0.25)
+    assert given["sdk_image"] == container["image"]
     assert (given["max_moves"], given["move_hold"], given["move_cooldown"]) == (0, 0, 2e6)
     assert (given["min_gain"], given["time_limit"], given["seed"]) == (0.1, 0.5, 7)
     assert list(given["namespace"]) == EVERYTHING["watchNamespaces"]

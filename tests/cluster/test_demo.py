@@ -28,6 +28,7 @@ def test_the_examples_do_what_their_comments_say():
     assert [name for name, status in matches.items() if "node" not in status] == ["cape-clash"]
     crowd = [matches[name]["site"] for name in ("canal-duel", "canal-rematch", "channel-derby")]
     assert crowd == ["ams", "ams", "lon"]
+    assert matches["quick-play"]["start"] == "Warm"
     assert matches["down-under"]["address"] == "syd.example.com"
 
 
@@ -43,13 +44,16 @@ def test_the_demo_shows_every_kind_keeps_the_cluster_and_leaves_nothing():
         assert demo.terminate() == 128 + signal.SIGTERM
 
     running = [match for match in matches if match["status"]["phase"] == "Running"]
-    assert (len(running), len(matches)) == (11, 12)
+    assert (len(running), len(matches)) == (12, 13)
     for match in running:
         name, status = match["metadata"]["name"], match["status"]
         endpoint = f"{status['address']}:{status['ports'][0]['port']}"
         player = status["players"][0]
         latency = f"{player['name']} {player['latencyMs']:.0f}"
-        assert re.search(f"{name} +Running +{status['node']} +{endpoint} +{latency}", shown)
+        start = "Warm" if name == "quick-play" else "Cold"
+        assert re.search(
+            f"{name} +Running +{start} +{status['node']} +{endpoint} +{latency}", shown
+        )
     assert "cape-clash waits: 0/11 nodes: 11 over 60 ms" in shown
     for kind in ("Renderer", "VRFleet", "EdgeService", "EdgeApplication"):
         assert re.search(rf"{kind}/\S+ +[a-z]{{3}}-\d +203\.0\.113\.\d+:\d+", shown)

@@ -1,6 +1,7 @@
 """`plan`, `explain` and `compare` on a live cluster."""
 
 import json
+import re
 
 import pytest
 
@@ -9,6 +10,9 @@ from tests.cluster.builders import (
     GAME_PORT,
     near_and_far,
     pod,
+    pods_of,
+    pool,
+    pooled,
     resource,
     session,
     template,
@@ -87,6 +91,31 @@ def test_a_settled_cluster_is_planned_as_the_operator_has_it(plane, api, given, 
     its_pod = edgeplace("explain", f"pod/{wait_for_phase(api, match)['podName']}")
     assert "belongs to gamesession/match" in its_pod.out
     assert its_pod.row("near").startswith("near near chosen")
+
+
+def test_a_pool_is_planned_with_the_servers_that_it_has(api, given, start_operator):
+    start_operator("--sdk-image=example.com/edgeplace:1")
+    given(*near_and_far(cpu=16))
+    sites = [{"name": "near", "min": 2, "max": 2}, {"name": "far", "max": 0}]
+    arena = api.create(pool(sdk="Agones", sites=sites))
+    wait_for_status(api, arena, lambda status: status["idle"] == 2)
+    wait_for_phase(api, api.create(pooled("match", "home")))
+    wait_for_status(api, arena, lambda s: (s["sites"][-1]["idle"], s["inUse"]) == (2, 1))
+
+    new = edgeplace("plan", "--from-cluster", "-o", "json", given=[pooled("next", "home")])
+    assert new.statuses()["next"]["podName"] in {p["metadata"]["name"] for p in pods_of(api, arena)}
+    assert edgeplace("plan", "--from-cluster").out.endswith("Nothing would change.\n")
+    lost = edgeplace("plan", "--from-cluster", "--without-node", "near")
+    assert re.search("restocked .*2 at near +.*0 at near", lost.out)
+    assert re.match(
+        r"near 2 0 1 2 [\d.]+ its m", edgeplace("explain", "serverpool/arena").row("near")
+    )
+
+    api.delete("ServerPool", "arena")
+    orphan = edgeplace("explain", "gsn/match")
+    assert "It takes a ready server" in orphan.out and orphan.row("near").startswith(
+        "near near chosen"
+    )
 
 
 def test_it_only_lists_and_a_file_is_laid_over_the_cluster(plane, api, monkeypatch):

@@ -43,7 +43,11 @@ def test_the_tutorial(follow):
 
 
 def test_the_matchmaker(follow):
-    assert re.fullmatch(r"203\.0\.113\.\d+:7000\n", follow("docs/sessions.md"))
+    assert re.search(r"\n203\.0\.113\.\d+:700\d\n$", follow("docs/sessions.md"))
+
+
+def test_the_pool(follow):
+    assert re.search(r"^quick-play +Running .* Warm ", follow("docs/pools.md"), re.M)
 
 
 def test_the_readme_shows_what_its_commands_print(follow):

@@ -13,6 +13,8 @@ from tests.cluster.builders import (
     network,
     node,
     pod,
+    pool,
+    pooled,
     resource,
     session,
     template,
@@ -22,7 +24,13 @@ from tests.cluster.builders import (
     wait_for_status,
 )
 
-VARIABLES = {"$__rate_interval": "1m", "$__range": "5m", "$kind": ".+", "$site": ".+"}
+VARIABLES = {
+    "$__rate_interval": "1m",
+    "$__range": "5m",
+    "$kind": ".+",
+    "$site": ".+",
+    "$pool": ".+",
+}
 PLACES = {"fra": ("50.11", "8.68"), "ams": ("52.37", "4.9")}
 
 
@@ -45,6 +53,7 @@ def other_workloads():
             user={"site": "home"},
             components=[{"name": "web", "template": small}],
         ),
+        pool(cpu="10m", minPerSite=1),
     ]
 
 
@@ -89,7 +98,7 @@ def test_every_panel_has_data_and_the_reference_page_is_what_is_exported(
         empty, numbers = dict(queries()), itertools.count()
 
         def work_and_look():
-            wait_for_phase(api, api.create(session(f"match-{next(numbers)}", "home", cpu="10m")))
+            wait_for_phase(api, api.create(pooled(f"match-{next(numbers)}", "home")))
             if next(numbers) > 100:
                 api.request("DELETE", api.path("GameSession", namespace="default"))
             call = {"Pod": pod("ordinary"), "NodeNames": list(PLACES)}
@@ -152,3 +161,25 @@ def test_counters_and_histograms_tell_what_happened(plane, api, given, kubelets,
     assert after[over] == 0
     api.patch("EdgeNetwork", "default", network(("home", "near", 5), ("away", "near", 45)))
     wait_for(lambda: operator.metrics().get(over) == 1, "the match to be over its bound")
+
+
+def test_starts_are_counted_and_timed_once_and_a_pools_series_go_with_it(api, given, operator):
+    before = operator.metrics()
+    given(node("a", "a"), node("b", "b"))
+    arena = api.create(pool(sites=[{"name": "a", "min": 1}, {"name": "b", "max": 0}]))
+    wait_for_status(api, arena, lambda status: status["idle"])
+    for match in (pooled("warm", "a"), pooled("cold", "b"), session("own", "b")):
+        wait_for_status(api, api.create(match), lambda status: "readyTime" in status)
+    wait_for_status(api, arena, lambda status: status["inUse"] == 2)
+    after = operator.metrics()
+
+    def gained(series):
+        return after[f"edgeplace_session_{series}"] - before.get(f"edgeplace_session_{series}", 0)
+
+    labels = [("default/arena", "Warm"), ("default/arena", "Cold"), ("", "Cold")]
+    assert [gained(f'starts_total{{pool="{p}",start="{s}"}}') for p, s in labels] == [1, 1, 1]
+    timed = [gained(f'ready_duration_seconds_count{{start="{s}"}}') for s in ("Warm", "Cold")]
+    assert timed == [1, 2] and gained('ready_duration_seconds_sum{start="Warm"}') > 0
+    assert after['edgeplace_pool_servers{pool="default/arena",site="b",state="in_use"}'] == 1
+    api.delete("ServerPool", "arena")
+    wait_for(lambda: not any("arena" in series for series in operator.metrics()), "no series")

@@ -5,7 +5,16 @@ import pytest
 from edgeplace_operator.api.kinds import GROUP, KINDS
 from sandbox.chart import NAMESPACE, render
 from sandbox.launcher import install_access
-from tests.cluster.builders import near_and_far, pods_of, session, wait_for, wait_for_phase
+from tests.cluster.builders import (
+    near_and_far,
+    pods_of,
+    pool,
+    pooled,
+    session,
+    wait_for,
+    wait_for_phase,
+    wait_for_status,
+)
 
 WORKLOADS = [kind.plural for kind in KINDS.values() if kind.namespaced]
 NETWORK = [kind.plural for kind in KINDS.values() if not kind.namespaced]
@@ -53,7 +62,16 @@ def test_with_watched_namespaces_it_neither_can_nor_does_write_elsewhere(
     inside = api.create(session("inside", "home", namespace="games"))
     assert wait_for_phase(api, inside)["node"] == "near"
     assert "status" not in api.get("GameSession", "outside") and not pods_of(api, outside)
-    for verb, resource in [("create", "pods"), ("delete", "pods"), ("create", "pods/binding")]:
+    arena = api.create(pool(minPerSite=1, namespace="games"))
+    wait_for_status(api, arena, lambda status: status["idle"] == 2)
+    warm = api.create(pooled("warm", "home", namespace="games"))
+    assert wait_for_phase(api, warm)["start"] == "Warm"
+    for verb, resource in [
+        ("patch", "pods"),
+        ("create", "pods"),
+        ("delete", "pods"),
+        ("create", "pods/binding"),
+    ]:
         assert may(api, user_of(operator.account), verb, resource, "games")
         assert not may(api, user_of(operator.account), verb, resource, "default")
     for verb, resource, group in [("list", "events", ""), ("delete", "gamesessions", GROUP)]:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import typer.main
 import yaml
+from prometheus_client.core import CounterMetricFamily
 
 import edgeplace
 from edgeplace_operator.api import names
@@ -135,6 +136,8 @@ def _metrics():
     gauges += probe_metrics.PairCollector(list).collect()
     for family in (family for family in gauges if family.type == "gauge"):
         yield from _metric("gauge", family.name, getattr(family, "_labelnames", ()))
+    for family in (family for family in gauges if isinstance(family, CounterMetricFamily)):
+        yield from _metric("counter", family.name, family._labelnames)
     for registry in (instruments.REGISTRY, probe_metrics.REGISTRY):
         for metric in (c for c in registry._collector_to_names if hasattr(c, "_name")):
             yield from _metric(metric._type, metric._name, metric._labelnames)

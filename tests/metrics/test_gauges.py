@@ -13,7 +13,9 @@ from edgeplace_operator.core.settings import Settings
 from edgeplace_operator.core.times import format_time
 from edgeplace_operator.metrics.operator import Metrics, _gap
 from edgeplace_operator.workloads.registry import traits
-from tests.cluster.builders import network, node, pod, report, resource, session, template
+from tests.cluster.builders import network, node, pod, pool, report, resource, session, template
+from tests.scheduler.test_online import contested, play
+from tests.simulation.world import near_and_far
 
 
 def fill(cache, *bodies):
@@ -121,7 +123,32 @@ def test_the_use_of_a_site_counts_ready_nodes_and_every_pod_on_them():
         "site_allocatable_memory_bytes": 2**31,
         "site_requested_memory_bytes": 0,
         "site_pods": 1,
+        "site_price_seconds": 0,
     }
+
+
+def test_a_pool_is_counted_by_site_and_its_idle_servers_are_requests():
+    world = near_and_far()
+    world.apply(pool(minPerSite=2, warmRatio=0.9))
+    world.wait(20)
+    found, at = scrape(world.cache), 'pool="default/arena",site="near"'
+    assert found[f'pool_servers{{{at},state="idle"}}'] == found[f"pool_target_servers{{{at}}}"] == 2
+    assert found['site_requested_cpu_cores{site="near"}'] == 2
+    assert found['pool_target_warm_ratio{pool="default/arena"}'] == 0.9
+    assert found['pool_failing{pool="default/arena"}'] == 0
+    world.never_ready = lambda pod: True
+    world.change("ServerPool", "arena", template=template("500m"))
+    world.wait(400)
+    assert scrape(world.cache)['pool_failing{pool="default/arena"}'] == 1
+
+
+def test_the_price_is_highest_where_a_node_would_help_most():
+    world = contested()
+    play(world, 90, running=30)
+    found = scrape(world.cache)
+    # The island's players would gain 140 ms at the hub, and the city's 4 ms.
+    assert 0.02 < found['site_price_seconds{site="hub"}'] <= 0.14
+    assert found['site_price_seconds{site="side"}'] < 0.001
 
 
 def test_reports_and_the_sources_of_round_trips():

@@ -70,6 +70,15 @@ def test_waiting_work_is_first_and_a_click_shows_a_workloads_clients(report):
     expect(page.locator("#detail")).to_be_hidden()
 
 
+def test_a_pool_shows_its_stock_by_site(report):
+    page = report(EXAMPLES)
+    page.fill("#search", "serverpool nyc")
+    page.get_by_role("button", name="skirmish").click()
+    rows = page.locator("#detail tr").all_inner_texts()
+    assert [row.split() for row in rows[1:]] == [["fra", "2", "0", "1"], ["nyc", "1", "0", "0"]]
+    assert page.evaluate("describeSite(siteNamed.get('fra'))").endswith("2 idle servers")
+
+
 def test_names_stay_text(report):
     hostile = [
         "</script><script>alert(1)</script>",

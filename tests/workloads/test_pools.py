@@ -196,3 +196,18 @@ def test_stock_follows_demand_survives_a_restart_and_goes_with_it():
     outcomes = len(world.outcomes)
     world.wait(3600)
     assert len(world.outcomes) == outcomes
+
+
+def test_events_tell_of_a_rollout_and_of_a_limit_but_of_no_match():
+    def reasons():
+        return [event.reason for outcome in world.outcomes for event in outcome.events]
+
+    world = stocked(cpu=20)
+    place(world, pooled("match", "home"))
+    world.wait(20)
+    assert reasons() == []
+    world.change("ServerPool", "arena", template=template("500m"))
+    world.wait(200)
+    world.change("ServerPool", "arena", maxIdle=1)
+    world.wait(200)
+    assert reasons() == ["RollingOut", "Current", "MaxIdle"]

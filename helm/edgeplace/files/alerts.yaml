@@ -20,6 +20,28 @@ groups:
           summary: A {{ $labels.kind }} has waited for {{ $value | humanizeDuration }}.
           description: Find it with `kubectl get edgeplace -A`. `kubectl edgeplace explain KIND/NAME` says what would place it.
 
+      - alert: EdgeplacePoolDry
+        expr: |-
+          sum by (pool) (increase(edgeplace_session_starts_total{start="Warm"}[10m]))
+            / sum by (pool) (increase(edgeplace_session_starts_total[10m]))
+            < max by (pool) (edgeplace_pool_target_warm_ratio) - 0.1
+          and sum by (pool) (increase(edgeplace_session_starts_total{start="Cold"}[10m])) >= 5
+        for: 12m # Longer than one surge stays in the window.
+        labels:
+          severity: warning
+        annotations:
+          summary: Only {{ $value | humanizePercentage }} of the matches of pool {{ $labels.pool }} get a ready server.
+          description: "`kubectl edgeplace explain serverpool/NAME` says what limits each site. Raise maxIdle, or add nodes."
+
+      - alert: EdgeplacePoolFailing
+        expr: max by (pool) (edgeplace_pool_failing) > 0
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: New servers of pool {{ $labels.pool }} fail, so those that matches take are not replaced.
+          description: Its condition Settled has the cause. After a change of its template, go back to the earlier one.
+
       - alert: EdgeplaceLatencyStale
         expr: max(edgeplace_latency_reports{state="stale"}) > 0
         for: 5m

@@ -18,7 +18,7 @@ from edgeplace_operator.files.text import InputError
 from edgeplace_operator.report.entries import given_entry, planned_entries
 from edgeplace_operator.simulation.explain import explain
 from edgeplace_operator.simulation.preview import opts_in
-from edgeplace_operator.workloads.explain.choices import Choice, Leg, Route
+from edgeplace_operator.workloads.explain.choices import Choice, Holding, Leg, Route
 from edgeplace_operator.workloads.sessions.relaxation import WILL_BE_PLACED
 from edgeplace_operator.workloads.summary import Entry
 
@@ -93,6 +93,10 @@ def show(inputs: Inputs, settings: Settings, key: Key) -> None:
         terminal.gap()
         header = ("CLIENT", "NODE", ">MS", "SOURCE", "NEXT REPLICA", ">MS", "SOURCE")
         terminal.table(header, map(_route_row, explanation.routes))
+    if explanation.holdings:
+        terminal.gap()
+        counts = (">IDLE", ">STARTING", ">IN USE", ">TARGET", ">MATCHES A MINUTE")
+        terminal.table(("SITE", *counts, "WHY"), _holding_rows(explanation.holdings))
     for choice in explanation.choices:
         _show_choice(terminal, choice, entry.message.startswith(WILL_BE_PLACED))
 
@@ -107,7 +111,7 @@ def _telling_pod(terminal: Terminal, controller: Key, pods: list[Entry]) -> Key:
 
 def _headline(terminal: Terminal, entry: Entry) -> None:
     where = f"on {listed(entry.nodes, 10)}" if entry.hosts else ""
-    note = "" if entry.note.lower() in _SOURCES else entry.note
+    note = ", ".join(part for part in entry.note.split(", ") if part.lower() not in _SOURCES)
     terminal.line(
         Styled(f"{name_of(entry.key)}:", Style.BOLD),
         Styled(entry.standing, STYLES.get(entry.standing, Style.YELLOW)),
@@ -182,6 +186,22 @@ def _other_nodes(choice: Choice, ranked: dict[int, Styled]) -> Iterator[list[Cel
             yield [node.name, node.site, "; ".join(reasons) or allowed]
         if rest := [choice.nodes[index].name for index in sorted(indices[_ONE_BY_ONE:])]:
             yield [counted(len(rest), "node"), "", f"{rule or allowed}: {', '.join(rest)}"]
+
+
+def _holding_rows(holdings: list[Holding]) -> Iterator[list[Cell]]:
+    """Sites with nothing but a reason share a row."""
+    empty: dict[str, list[str]] = {}
+    for stock, per_minute, why in holdings:
+        counts = (stock.idle, stock.starting, stock.in_use, stock.target)
+        if any(counts) or per_minute:
+            rate = f"{per_minute:,.{1 if per_minute >= 1 else 2}f}" if per_minute else "-"
+            yield [stock.site, *(f"{count:,}" for count in counts), rate, why]
+        else:
+            empty.setdefault(why, []).append(stock.site)
+    for why, sites in empty.items():
+        name = sites[0] if len(sites) == 1 else counted(len(sites), "site")
+        names = f": {listed(sites, _ONE_BY_ONE)}" * (len(sites) > 1)
+        yield [name, *"0000", "-", why + names]
 
 
 def _route_row(route: Route) -> list[Cell]:

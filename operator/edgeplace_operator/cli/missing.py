@@ -59,7 +59,12 @@ def _neediest(preview: Preview, wants: list[Want]) -> tuple[int, Counter[str]]:
     first = int(suited.argmax())
     takers = [want for want in wants if want.nodes[first]]
     demand: Counter[str] = sum((want.demand for want in takers), Counter())
-    lacking = {name: np.maximum(n - capacity.column(name), 0) for name, n in demand.items()}
+    # Idle servers give way to other work, but not to more idle servers.
+    kept = capacity.spare if any(want.entry.stock for want in takers) else {}
+    lacking = {
+        name: np.maximum(n + kept.get(name, 0) - capacity.column(name), 0)
+        for name, n in demand.items()
+    }
     share = np.sum([lacking[name] / n for name, n in demand.items()], axis=0)
     index = int(np.where(np.all([want.nodes for want in takers], axis=0), share, np.inf).argmin())
     return index, +Counter({name: int(column[index]) for name, column in lacking.items()})

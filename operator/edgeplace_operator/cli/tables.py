@@ -37,6 +37,10 @@ def show_plan(terminal: Terminal, entries: Sequence[Entry], sites: Mapping[str, 
         terminal.heading("Not placed in full")
         for entry in short:
             terminal.line(f"{_full_name(entry.key, several)}:", entry.message, indent=2)
+    if failing := [entry for entry in ordered if entry.trouble and entry.stock]:
+        terminal.heading("The plan takes these servers to start, but they fail")
+        for entry in failing:
+            terminal.line(f"{_full_name(entry.key, several)}:", entry.trouble, indent=2)
     terminal.gap()
     terminal.line(_summary(entries))
 
@@ -68,9 +72,14 @@ def show_changes(terminal: Terminal, title: str, changes: Sequence[Change]) -> N
 
 
 def _rows(entry: Entry, sites: Mapping[str, str]) -> Iterator[list[Cell]]:
-    """One for each pod, and one for the clients that have none."""
+    """One for each pod, and one for the clients that have none. For a pool, one for each site."""
     name = name_of(entry.key)
     standing = Styled(entry.standing, STYLES.get(entry.standing, Style.YELLOW))
+    for row, stock in enumerate(entry.stock):
+        first = [Styled(name, Style.DIM), standing._replace(style=Style.DIM)] if row else []
+        yield [*(first or (name, standing)), "-", stock.site, "-", "-", "-", "-", str(stock)]
+    if entry.stock:
+        return
     by_host: dict[tuple[str | None, str], list[Client]] = defaultdict(list)
     for client in entry.clients:
         whole = entry.one_user and client.node
@@ -98,6 +107,8 @@ def _rows(entry: Entry, sites: Mapping[str, str]) -> Iterator[list[Cell]]:
 
 def _change_row(change: Change) -> list[Cell]:
     before, after, verb, dropped = change
+    if before.stock or after.stock:
+        return [name_of(after.key), Styled(verb, Style.YELLOW), *_restocked(change), "-", "-", "-"]
     old, new = figures(before.clients), figures(after.clients)
     left = dict.fromkeys(host.node for host in before.hosts if host not in after.hosts)
     come = dict.fromkeys(host.node for host in after.hosts if host not in before.hosts)
@@ -113,6 +124,14 @@ def _change_row(change: Change) -> list[Cell]:
         _step(ms(old.mean_ms), ms(new.mean_ms)),
         _step(ms(old.max_ms), ms(new.max_ms)),
     ]
+
+
+def _restocked(change: Change) -> Iterator[str]:
+    """The servers at the sites that change, before and after."""
+    before, after = change.before.held, change.after.held
+    sites = sorted({site for site, _ in before.items() ^ after.items()})
+    for held in (before, after):
+        yield listed([f"{held.get(site, 0)} at {site}" for site in sites], _MOST_NAMED)
 
 
 def _step(before: str, after: str) -> str:

@@ -9,6 +9,7 @@ from edgeplace.network import Source
 from edgeplace_operator.api import names
 from edgeplace_operator.api.errors import MOST_PROBLEMS, InvalidResource, closest, shown
 from edgeplace_operator.api.origin import Origin
+from edgeplace_operator.api.pools import ServerPoolSpec
 from edgeplace_operator.core.actions import Create
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.files.manifests import Manifest
@@ -30,6 +31,7 @@ def about_input(preview: Preview, manifests: _Manifests) -> list[str]:
         *_sites(preview, manifests),
         *_stale_reports(preview, manifests),
         *_absent_nodes(preview, manifests),
+        *_pools(preview, manifests),
     ]
 
 
@@ -153,6 +155,25 @@ def _stale_reports(preview: Preview, manifests: _Manifests) -> Iterator[str]:
         others = f", like {len(stale) - 1:,} more" if len(stale) > 1 else ""
         place = manifests[Key("LatencyReport", "", stale[0])].describe()
         yield f"{place}: spec.measuredAt: is over {limit:g} s ago, so it is ignored{others}"
+
+
+def _pools(preview: Preview, manifests: _Manifests) -> Iterator[str]:
+    cache, sites = preview.cache, preview.latency_map.table.sites
+    for key, workload in cache.workloads.items():
+        pool, waits = workload.pool, workload.status.get("phase", "Pending") == "Pending"
+        if pool and waits and pool not in cache.workloads:
+            others = [each.name for each in cache.demand.pools if each.namespace == key.namespace]
+            yield (
+                f"{manifests[key].describe()}: spec.pool: there is no {pool.kind} "
+                f"{shown(pool.name)} in its namespace{_suggestion(pool.name, others)}"
+            )
+        limits = workload.spec.sites if isinstance(workload.spec, ServerPoolSpec) else ()
+        for index, site in enumerate(limits):
+            if site.name not in sites:
+                yield (
+                    f"{manifests[key].describe()}: spec.sites[{index}].name: no node is at the "
+                    f"site {shown(site.name)}{_suggestion(site.name, list(sites))}"
+                )
 
 
 def _absent_nodes(preview: Preview, manifests: _Manifests) -> Iterator[str]:

@@ -31,6 +31,9 @@ MOVES = _counter("moves", "Moves started.", "kind", "reason")
 PLACEMENT_DURATION = _histogram(
     "placement_duration_seconds", "From a request to the binding of its pod.", _WAITS, "kind"
 )
+READY_DURATION = _histogram(
+    "session_ready_duration_seconds", "From its creation until a match is Ready.", _WAITS, "start"
+)
 SOLVE_DURATION = _histogram("solve_duration_seconds", "Time of one solve.", _QUICK, "problem")
 SOLVE_GAP = _histogram(
     "solve_gap_ratio", "A plan's distance to its proved bound.", _GAPS, "problem"

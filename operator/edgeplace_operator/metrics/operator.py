@@ -16,6 +16,7 @@ from edgeplace_operator.core.actions import Create, Outcome
 from edgeplace_operator.core.pods import Key, Pod
 from edgeplace_operator.core.resources import Body
 from edgeplace_operator.core.settings import PROBLEMS
+from edgeplace_operator.core.workloads import Workload
 from edgeplace_operator.metrics import instruments
 from edgeplace_operator.metrics.sites import site_gauges
 from edgeplace_operator.metrics.snapshot import (
@@ -24,6 +25,7 @@ from edgeplace_operator.metrics.snapshot import (
     placed_kinds,
     replicated_kinds,
 )
+from edgeplace_operator.metrics.starts import STARTS, Starts
 from edgeplace_operator.metrics.workloads import workload_gauges
 from edgeplace_operator.scheduler.cycle import Cycle
 from edgeplace_operator.workloads.registry import REGISTRY
@@ -41,6 +43,7 @@ class Metrics:
         self._leads = leads
         self._failures: list[tuple[Key, Exception]] = []
         self._arrivals = _Arrivals()
+        self._starts = Starts()
         self._single_pod_kinds = {"Pod", *(name for name, k in REGISTRY.items() if k.single_pod)}
         # Prometheus misses the first step of a counter that it has not seen at 0.
         for labels in product(placed_kinds(), _OUTCOMES):
@@ -49,6 +52,8 @@ class Metrics:
             instruments.MOVES.labels(*labels)
         for kind in self._single_pod_kinds:
             instruments.PLACEMENT_DURATION.labels(kind)
+        for start in STARTS:
+            instruments.READY_DURATION.labels(start)
         for problem in PROBLEMS:
             instruments.SOLVE_DURATION.labels(problem)
 
@@ -57,7 +62,7 @@ class Metrics:
         while self._failures:
             self._cache.fail(*self._failures.pop(), clock.now())
         snapshot = MetricsSnapshot.of(self._cache, clock.now()) if self._leads() else None
-        return _Scrape(snapshot, self._guard)
+        return _Scrape(snapshot, self._starts.family(self._cache.demand.pools), self._guard)
 
     @contextmanager
     def _guard(self, key: Key) -> Iterator[None]:
@@ -91,8 +96,17 @@ class Metrics:
             ):
                 try:
                     _count_change(key.kind, session.status, outcome.statuses[key])
+                    self._count_start(session, outcome.statuses[key])
                 except Exception as error:
                     self._cache.fail(key, error, cycle.snapshot.now)
+
+    def _count_start(self, session: Workload, after: Body) -> None:
+        before, start = session.status, after.get("start")
+        if start and "start" not in before:
+            self._starts.count(session.pool, start)
+        if start and session.created and "readyTime" in after and "readyTime" not in before:
+            waited = clock.now() - self._arrivals.time_of(session.uid, session.created)
+            instruments.READY_DURATION.labels(start).observe(max(waited, 0))
 
     def bound(self, key: Key, pod: Pod) -> None:
         _count(key.kind, "bound")
@@ -111,10 +125,12 @@ class Metrics:
 class _Scrape(NamedTuple):
     snapshot: MetricsSnapshot | None
     """None on a standby, or a sum over the replicas would count the cluster twice."""
+    starts: Metric
     guard: Guard
 
     def collect(self) -> Iterator[Metric]:
         yield from instruments.REGISTRY.collect()
+        yield self.starts
         yield GaugeMetricFamily("edgeplace_leader", "1 while it leads.", self.snapshot is not None)
         if self.snapshot:
             yield from workload_gauges(self.snapshot, self.guard)

@@ -19,6 +19,7 @@ def site_gauges(snapshot: MetricsSnapshot) -> Iterator[Metric]:
     nodes.update(node.site for node in snapshot.capacity.table.nodes if node.ready)
     yield gauge("site_nodes", "Ready nodes.", "site", nodes)
     yield from _use(snapshot, list(nodes))
+    yield _prices(snapshot, list(nodes))
     stale = sum(at is not None and at < snapshot.now for at in snapshot.report_expiries)
     reports = {"fresh": len(snapshot.report_expiries) - stale, "stale": stale}
     yield gauge("latency_reports", "LatencyReports.", "state", reports)
@@ -31,9 +32,8 @@ def _use(snapshot: MetricsSnapshot, sites: list[str]) -> Iterator[Metric]:
     table = snapshot.capacity.table
     for resource, (name, per_unit) in _RESOURCES.items():
         offered, taken = dict.fromkeys(sites, 0.0), dict.fromkeys(sites, 0.0)
-        for node, free in zip(
-            table.nodes, snapshot.capacity.column(resource).tolist(), strict=True
-        ):
+        left = snapshot.capacity.column(resource) - snapshot.capacity.spare.get(resource, 0)
+        for node, free in zip(table.nodes, left.tolist(), strict=True):
             if node.ready:
                 offered[node.site] += node.allocatable.get(resource, 0) / per_unit
                 taken[node.site] += (node.allocatable.get(resource, 0) - free) / per_unit
@@ -44,6 +44,13 @@ def _use(snapshot: MetricsSnapshot, sites: list[str]) -> Iterator[Metric]:
         if (pod.managed or pod.ours_to_bind) and not pod.finished and (host := table.get(pod.node)):
             pods[host.site] += 1
     yield gauge("site_pods", "Pods that edgeplace placed, and that have not ended.", "site", pods)
+
+
+def _prices(snapshot: MetricsSnapshot, sites: list[str]) -> Metric:
+    prices = snapshot.prices
+    worth = dict(zip(prices.table.sites, prices.worth_ms().tolist(), strict=True)) if prices else {}
+    about = "The round trip that room for one more match there would save, for each of its players."
+    return gauge("site_price_seconds", about, "site", {s: worth.get(s, 0) / 1000 for s in sites})
 
 
 def _places(network: Network, sites: list[str]) -> Metric:

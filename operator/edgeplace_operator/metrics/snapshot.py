@@ -9,6 +9,7 @@ from prometheus_client.core import GaugeMetricFamily
 
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.cache.latency import LatencyMap
+from edgeplace_operator.cache.prices import SitePrices
 from edgeplace_operator.core.capacity import Capacity
 from edgeplace_operator.core.pods import Key, Pod
 from edgeplace_operator.core.workloads import Workload
@@ -36,6 +37,7 @@ class MetricsSnapshot:
     capacity: Capacity
     latency_map: LatencyMap | None
     """None for a moment after a node has come to a new site."""
+    prices: SitePrices | None
     report_expiries: list[float | None]
     """None for a report that never goes stale."""
 
@@ -51,6 +53,7 @@ class MetricsSnapshot:
             waiting=cache.waiting.copy(),
             capacity=cache.ledger.capacity().copy(),
             latency_map=cache.latency_map(),
+            prices=cache.demand.prices,
             report_expiries=[None if at is None else at + lifetime for at in measured],
         )
 

@@ -40,6 +40,8 @@ def _dropped(old: Entry, new: Entry) -> dict[str, int]:
 
 
 def _verb(old: Entry, new: Entry) -> str | None:
+    if old.held != new.held:
+        return "restocked"
     was, will = set(old.hosts), set(new.hosts)
     if was == will:
         if new.standing is Standing.REJECTED and old.standing is Standing.WAITING:

@@ -54,7 +54,7 @@ def _entry(preview: Preview, key: Key, *, planned: bool) -> Entry:
             entry.message = f"edgeplace failed to show it: {error!r}"
     unserved = any(client.node is None and client.heads for client in entry.clients)
     if entry.standing is Standing.PLACED and (unserved or entry.message):
-        entry.standing = Standing.PARTIAL if entry.hosts else Standing.WAITING
+        entry.standing = Standing.PARTIAL if entry.hosts or entry.held else Standing.WAITING
     if workload.deleting:
         entry.standing, entry.note = Standing.ENDED, "being deleted"
     return entry

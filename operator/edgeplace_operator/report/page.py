@@ -76,6 +76,7 @@ def _data(
             _brief(worst),
             *map(isolated, words),
             clients,
+            [[each.site, each.idle, each.starting, each.in_use] for each in entry.stock],
         ]
 
     def order(entry: Entry) -> tuple[int, bool, int]:

@@ -31,7 +31,7 @@ class Pricing:
     def explain(self, pod_request: PodRequest) -> None:
         """Call it once the batch is placed."""
         index, price = pod_request.node, pod_request.price
-        if index is None or price is None or pod_request.choice:
+        if index is None or price is None:
             return
         gain = pod_request.latency[index] - pod_request.delay
         passed_over = (gain > _NEGLIGIBLE_MS * pod_request.heads) & (price - price[index] >= gain)
@@ -39,7 +39,8 @@ class Pricing:
             gain[~(passed_over & self._snapshot.capacity.room_for(pod_request.needs))] = 0
             if gain[best := int(gain.argmax())] > 0:
                 nearer = milliseconds(round(gain[best] / pod_request.heads, 1))
-                pod_request.choice = (
+                why = (
                     f"{self._snapshot.table.nodes[best].site} is {nearer} nearer, but nearly full "
                     "and needed by matches with no other site as near"
                 )
+                pod_request.choice = "; ".join(filter(None, (pod_request.choice, why)))

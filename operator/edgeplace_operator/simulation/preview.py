@@ -5,7 +5,7 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Self
 
-from edgeplace_operator.api import names
+from edgeplace_operator.api import names, sidecar
 from edgeplace_operator.api.errors import InvalidResource
 from edgeplace_operator.api.kinds import KINDS
 from edgeplace_operator.api.pools import ServerPoolSpec
@@ -40,6 +40,7 @@ class Preview:
         self, bodies: Iterable[Body], settings: Settings, now: float, *, live: bool = False
     ) -> None:
         """`live` says that the objects are all that a cluster has."""
+        self.given = {key_of(body): _with_known_status(body) for body in bodies}
         settings = replace(settings, hold=0, cooldown=0, drain_time=0, start_timeout=float("inf"))
         self.cache = Cache(
             replace(
@@ -48,13 +49,12 @@ class Preview:
                 damp_statuses=False,
                 seat_everyone=False,
                 fall_back=False,
-                sdk_image=settings.sdk_image or "edgeplace",
+                sdk_image=settings.sdk_image or _sidecar_image(self.given.values()),
             ),
             traits(),
         )
         self.cluster = SimulatedCluster(self.cache)
         self.now = now
-        self.given = {key_of(body): _with_known_status(body) for body in bodies}
         self.lost: set[str] = set()
         for key, body in self.given.items():
             self.cache.put(key.kind, _as_input(body))
@@ -143,6 +143,18 @@ def opts_in(pod: Body) -> bool:
 
 def key_of(body: Body) -> Key:
     return Key(body["kind"], body["metadata"].get("namespace", ""), body["metadata"]["name"])
+
+
+def _sidecar_image(bodies: Iterable[Body]) -> str:
+    """That of the newest server. With any other, a plan would replace them all."""
+    found = [
+        (str(body["metadata"].get("creationTimestamp")), container["image"])
+        for body in bodies
+        if body["kind"] == "Pod" and names.POOL in (body["metadata"].get("annotations") or {})
+        for container in (body.get("spec") or {}).get("initContainers") or ()
+        if container.get("name") == sidecar.CONTAINER and container.get("image")
+    ]
+    return str(max(found)[1]) if found else "edgeplace"
 
 
 def _with_known_status(body: Body) -> Body:

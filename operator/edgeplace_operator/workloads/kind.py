@@ -104,6 +104,11 @@ def listed_origins(field: str, origins: Iterable[Origin]) -> list[tuple[str, Ori
     return [(f"{field}[{index}]", origin) for index, origin in enumerate(origins)]
 
 
+def pool_label(pool: Key) -> str:
+    """One label, since Prometheus renames a `namespace` that is not the target's own."""
+    return f"{pool.namespace}/{pool.name}"
+
+
 def phase_gauge(name: str, about: str, workloads: Iterable[Workload], *phases: str) -> Gauge:
     """How many workloads are Pending, and in each of the other phases."""
     counts = Counter(workload.status.get("phase", "Pending") for workload in workloads)

@@ -43,6 +43,36 @@ class Host(NamedTuple):
     part: str = ""
 
 
+class SiteStock(NamedTuple):
+    """A pool's servers at one site."""
+
+    site: str
+    idle: int = 0
+    starting: int = 0
+    in_use: int = 0
+    target: int = 0
+    reason: str = ""
+    minimum: int = 0
+
+    @property
+    def held(self) -> int:
+        return self.idle + self.starting
+
+    @property
+    def lacking(self) -> int:
+        """How many of its minimum have no room."""
+        return max(self.minimum - self.held, 0) if self.reason == "Room" else 0
+
+    def __str__(self) -> str:
+        limit = {"Room": ", no room for more", "MaxIdle": ", held to maxIdle"}.get(self.reason, "")
+        return servers_in_words(self.idle, self.starting, self.in_use) + limit
+
+
+def servers_in_words(idle: int, starting: int, in_use: int) -> str:
+    others = {"starting": starting, "in use": in_use}
+    return f"{idle:,} idle" + "".join(f", {n:,} {state}" for state, n in others.items() if n)
+
+
 @dataclass
 class Entry:
     """One workload or ordinary pod, for a table or the map."""
@@ -51,6 +81,8 @@ class Entry:
     standing: Standing = Standing.PLACED
     hosts: list[Host] = field(default_factory=list)
     clients: list[Client] = field(default_factory=list)
+    stock: list[SiteStock] = field(default_factory=list)
+    """A pool has this in place of hosts."""
     note: str = ""
     """Its kind's own figure, such as a cost."""
     message: str = ""
@@ -65,6 +97,11 @@ class Entry:
     @property
     def is_short(self) -> bool:
         return self.standing not in (Standing.PLACED, Standing.ENDED)
+
+    @property
+    def held(self) -> dict[str, int]:
+        """A pool's idle and starting servers, by site."""
+        return {each.site: each.held for each in self.stock if each.held}
 
     @property
     def nodes(self) -> list[str]:

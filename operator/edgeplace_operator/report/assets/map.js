@@ -47,7 +47,10 @@ const map = (() => {
   }
 
   const overview = () => fitted([...sites, ...crowd], Math.max(width, height) / 20000);
-  const hostsOf = (workload) => workload.nodes.map((node) => siteOfNode.get(node)).filter(Boolean);
+  const hostsOf = (workload) => [
+    ...workload.nodes.map((node) => siteOfNode.get(node)),
+    ...workload.stock.map((each) => siteNamed.get(each.site)),
+  ].filter(Boolean);
   const at = (point) => view.apply([point.x, point.y]);
   const inSight = (point) => Math.abs(view.applyX(point.x) - width / 2) < width / 2 + 9 &&
     Math.abs(view.applyY(point.y) - height / 2) < height / 2 + 9;
@@ -241,5 +244,6 @@ function describeSite(site) {
   if (!site.nodes.length) return "has clients, but no node";
   const use = site.use.map(([resource, share]) => `${resource} ${percent(share)}`);
   const nodes = `${whole(site.nodes.length)} node${site.nodes.length > 1 ? "s" : ""}`;
+  if (site.idle) use.push(`${whole(site.idle)} idle server${site.idle > 1 ? "s" : ""}`);
   return [nodes, ...(site.down ? ["down"] : use), ...(site.guessed ? ["position guessed"] : [])].join(", ");
 }

@@ -4,6 +4,7 @@
 const report = JSON.parse(document.getElementById("data").textContent);
 const { sites } = report;
 const siteOfNode = new Map(sites.flatMap((site) => site.nodes.map((node) => [node, site])));
+const siteNamed = d3.index(sites, (site) => site.name);
 for (const site of sites) site.fullest = d3.greatest(site.use, ([, share]) => share) ?? ["cpu", 0];
 
 // How near a round trip is to its bound. Each key is a colour of the style sheet.
@@ -26,15 +27,19 @@ function readClient([name, x, y, node, site, rtt, bound, heads]) {
 }
 
 const workloads = report.workloads.map((row) => {
-  const [kind, namespace, name, status, nodes, mean, max, note, message, change, rows] = row;
+  const [kind, namespace, name, status, nodes, mean, max, note, message, change, rows, servers] = row;
   const clients = rows.map(readClient);
   // An application lists its one user once for each component.
   const people = kind === "EdgeApplication"
     ? d3.sort(clients, (client) => client.rtt ?? Infinity).slice(0, 1)
     : clients;
   const label = namespace === "default" ? name : `${namespace}/${name}`;
-  return { kind, label, status, nodes, mean, max, note, message, change, clients, people };
+  const stock = servers.map(([site, idle, starting, inUse]) => ({ site, idle, starting, inUse }));
+  return { kind, label, status, nodes, mean, max, note, message, change, clients, people, stock };
 });
+
+const idleAt = d3.rollup(workloads.flatMap((workload) => workload.stock), (all) => d3.sum(all, (each) => each.idle), (each) => each.site);
+for (const site of sites) site.idle = idleAt.get(site.name) ?? 0;
 
 // A fleet's users are workloads of their own.
 const everyone = workloads.flatMap((workload) => (workload.kind === "VRFleet" ? [] : workload.people));

@@ -19,7 +19,7 @@ const table = (() => {
       element("td", "", element("button", "", workload.label)),
       element("td", "wide kind", workload.kind),
       element("td", "", badge(workload)),
-      element("td", "wide nodes", listed(workload.nodes) || "–"),
+      element("td", "wide nodes", listed([...workload.nodes, ...workload.stock.map((each) => each.site)]) || "–"),
       element("td", "wide number", served === total ? whole(total) : `${whole(served)} of ${whole(total)}`),
       element("td", "wide number", ms(workload.mean)),
       element("td", "number", ms(workload.max)),
@@ -36,7 +36,7 @@ const table = (() => {
 
   function textOf(workload) {
     const { kind, label, status, nodes, change, message, clients } = workload;
-    const places = nodes.map((node) => siteOfNode.get(node)?.name);
+    const places = [...nodes.map((node) => siteOfNode.get(node)?.name), ...workload.stock.map((each) => each.site)];
     const names = clients.map((client) => client.name);
     return (workload.text ??= [kind, label, status, ...nodes, ...places, change, message, ...names].join("\n").toLowerCase());
   }
@@ -76,7 +76,14 @@ const table = (() => {
       element("p", "muted", workload.message),
       element("table", "", ...(rows.length ? [head, ...rows] : [])),
       element("p", "muted", rest),
+      ...(workload.stock.length ? [stockTable(workload.stock)] : []),
     ];
+  }
+
+  function stockTable(stock) {
+    const line = (tag, cells) => element("tr", "", ...cells.map((cell, n) => element(tag, n ? "number" : "", cell)));
+    return element("table", "", line("th", ["Site", "Idle", "Starting", "In use"]),
+      ...stock.map(({ site, idle, starting, inUse }) => line("td", [site, ...[idle, starting, inUse].map(whole)])));
   }
 
   find("#search").oninput = search;

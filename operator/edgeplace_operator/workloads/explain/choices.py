@@ -10,6 +10,7 @@ from edgeplace.network import Reach
 from edgeplace_operator.core.capacity import Floats
 from edgeplace_operator.core.nodes import Node
 from edgeplace_operator.workloads.explain.obstacles import Obstacle
+from edgeplace_operator.workloads.summary import SiteStock
 
 _RUNNERS_UP = 3
 _REMEDIES = 3
@@ -78,8 +79,18 @@ class Route(NamedTuple):
     runner_up: Leg | None
 
 
+class Holding(NamedTuple):
+    """What a pool holds at one site."""
+
+    stock: SiteStock
+    per_minute: float
+    """The matches that have this as their best site."""
+    why: str
+
+
 @dataclass
 class Explanation:
     choices: list[Choice] = field(default_factory=list)
     routes: list[Route] = field(default_factory=list)
     remark: str = ""
+    holdings: list[Holding] = field(default_factory=list)

@@ -1,6 +1,7 @@
 """Pods that are placed one by one: sessions, ordinary pods and the components of applications."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,17 +26,35 @@ from edgeplace_operator.workloads.explain import obstacles
 from edgeplace_operator.workloads.explain.choices import Choice, Explanation
 from edgeplace_operator.workloads.pods.reconciler import annotated_clients
 from edgeplace_operator.workloads.sessions.reconciler import SessionReconciler
+from edgeplace_operator.workloads.sessions.source import PoolUnusable
 
 _ROUNDING = 1e-6
 _CONGESTED = "short of link bandwidth"
+_NOT_MOVED = "A nearer node has room now, but a pod that is placed is not moved."
 
 
 def session(snapshot: Snapshot, request: ReconcileRequest) -> Explanation:
     for pod in request.pods:
         release(snapshot, pod)
-    pod_request = SessionReconciler(snapshot, request).pod_request()
-    choice = _of_request(snapshot, pod_request, request.owner.status.get("node"), "summed ms")
-    return Explanation([choice])
+    reconciler, status = SessionReconciler(snapshot, request), request.owner.status
+    pool = request.owner.spec.pool
+    if pool and request.pods:  # Its pool may have changed since, or be gone.
+        pod_request = reconciler.request_for(request.pods[0].needs)
+        pod_request.measure(snapshot)
+    else:
+        try:
+            pod_request = reconciler.pod_request()
+        except PoolUnusable:  # Its status says so.
+            return Explanation()
+    measure = "worst ms" if pod_request.for_the_worst else "summed ms"
+    choice = _of_request(snapshot, pod_request, status.get("node"), measure)
+    start, why = status.get("start") if pool else None, status.get("choice")
+    if why or (start == "Warm" and choice.remark != _NOT_MOVED):
+        choice.remark = ""
+    if start:
+        how = f"It takes a ready server of pool {pool}" if start == "Warm" else "It starts cold"
+        why = f"{how}: {why}" if why else how
+    return Explanation([choice], remark=f"{why}." if why else "")
 
 
 def ordinary_pod(snapshot: Snapshot, pod: Pod, metadata: Body) -> Explanation:
@@ -90,6 +109,10 @@ def _of_request(
     weights = np.ones(len(reach.rtt)) if pod_request.weights is None else pod_request.weights
     ranked = pod_request.clients.ranked(snapshot.latency_map, reach.rtt)
     score = _priced(weights[:, None], ranked).sum(axis=0)
+    if pod_request.for_the_worst:
+        unbounded = replace(pod_request, clients=replace(pod_request.clients, bound=None))
+        unbounded.measure(snapshot)
+        score = unbounded.latency / unbounded.heads
     chosen = [table.index[node]] if node in table.index else []
     choice = Choice(
         "", table.nodes, chosen, measure, score, found, pod_request.clients.names, reach
@@ -98,7 +121,7 @@ def _of_request(
     if chosen and (others := choice.runners_up()):
         lead = score[others[0]] - score[chosen[0]]
         if lead < -_ROUNDING:
-            choice.remark = "A nearer node has room now, but a pod that is placed is not moved."
+            choice.remark = _NOT_MOVED
         elif lead <= _ROUNDING and table.cost[chosen[0]] < table.cost[others[0]]:
             choice.remark = "Among nodes that are as near, a plan takes the cheapest."
         elif lead <= _ROUNDING:

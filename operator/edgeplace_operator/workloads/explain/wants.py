@@ -12,6 +12,7 @@ from edgeplace_operator.core.capacity import Flags, demand_of
 from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.templates import parse_template
 from edgeplace_operator.scheduler import statuses
+from edgeplace_operator.workloads.pools.template import sdk_image
 from edgeplace_operator.workloads.summary import Client, Entry, figures
 
 NOUNS = {
@@ -21,6 +22,7 @@ NOUNS = {
     "Renderer": ("demand point", "demand points"),
     "EdgeService": ("user", "users"),
     "VRFleet": ("user", "users"),
+    "ServerPool": ("idle server", "idle servers"),
 }
 
 
@@ -42,11 +44,16 @@ def is_single(entry: Entry) -> bool:
 
 def placed(entry: Entry) -> int:
     """How many of what its kind's noun counts."""
+    if entry.stock:
+        return sum(entry.held.values())
     return int(not entry.is_short) if is_single(entry) else figures(entry.clients).served
 
 
 def wants_of(cache: Cache, latency_map: LatencyMap, entry: Entry) -> Iterator[Want]:
     """One for each site that is the nearest to some of those who wait."""
+    if entry.stock:
+        yield from _of_pool(cache, latency_map, entry)
+        return
     hint, table = cache.unschedulable.hints.get(entry.key), latency_map.table
     if hint is None or cache.waiting.get(entry.key) != statuses.UNSCHEDULABLE:
         return
@@ -72,6 +79,16 @@ def wants_of(cache: Cache, latency_map: LatencyMap, entry: Entry) -> Iterator[Wa
         for needs in _pods(cache, entry, hint.needs, waiting):
             demand.update(demand_of(needs))
         yield Want(entry, demand, site, here & np.isfinite(delay[rows]).all(axis=0))
+
+
+def _of_pool(cache: Cache, latency_map: LatencyMap, entry: Entry) -> Iterator[Want]:
+    spec, table = cache.workloads[entry.key].spec, latency_map.table
+    needs = parse_template(spec, sdk_image=sdk_image(spec, cache.settings)).needs
+    for each in (each for each in entry.stock if each.lacking):
+        nodes = table.open_to(needs.rules) & (table.site_of == table.sites.index(each.site))
+        demand = Counter({name: n * each.lacking for name, n in demand_of(needs).items() if n})
+        if nodes.any():
+            yield Want(entry, demand, each.site, nodes)
 
 
 def _pods(cache: Cache, entry: Entry, usual: Needs, clients: list[Client]) -> list[Needs]:

@@ -78,6 +78,10 @@ def start_seconds(request: ReconcileRequest) -> float | None:
     )
 
 
+def last_sizing(request: ReconcileRequest) -> pools.Sizing | None:
+    return request.state.of(_Sized).sizing
+
+
 def size(
     snapshot: Snapshot,
     request: ReconcileRequest,
@@ -98,7 +102,7 @@ def size(
     soon = min(start / _SIZINGS_A_START, _LONGEST_PAUSE)
     current = last.sizing and last.table is table and last.spec is spec
     least, most = limits_of(spec, table.sites)
-    if last.sizing and last.room is not None and current:
+    if last.sizing and last.room is not None and current and snapshot.settings.damp_statuses:
         enough = last.sizing.refill + 1
         limited = (np.minimum(room, enough) != np.minimum(last.room, enough)).any()
         changed = limited or request.use.arrived != last.arrived

@@ -10,14 +10,16 @@ from edgeplace.pools import Sizing
 from edgeplace_operator.api.pools import ServerPoolSpec
 from edgeplace_operator.cache.latency import Ints
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
-from edgeplace_operator.core.actions import Event, Outcome, Start
+from edgeplace_operator.core.actions import Outcome, Start
 from edgeplace_operator.core.capacity import Flags
+from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.pods import Pod
 from edgeplace_operator.core.templates import TemplateInfo
 from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.scheduler.filters import Clients, node_rejections
 from edgeplace_operator.scheduler.statuses import Condition
 from edgeplace_operator.scheduler.waiting import why_waiting
+from edgeplace_operator.workloads.pools.events import events_of
 from edgeplace_operator.workloads.pools.rollout import FAILING
 from edgeplace_operator.workloads.pools.sizing import limits_of, start_seconds
 
@@ -41,7 +43,7 @@ def report(
     targets: Ints,
     settled: Condition,
 ) -> None:
-    """Sets the status, and Events for what has turned bad."""
+    """Sets the status, and its Events."""
     assert request.use is not None
     pool, table, now = request.owner, snapshot.table, snapshot.now
     counts: dict[str, Counter[int]] = {"idle": Counter(), "starting": Counter(), "inUse": Counter()}
@@ -50,10 +52,7 @@ def report(
     places += [(node, "inUse", count) for node, count in request.use.in_use.items()]
     for node, state, count in places:
         counts[state][table.site_of.item(table.index[node]) if node in table.index else -1] += count
-    large_enough = np.isfinite(snapshot.capacity.shortfall(template.needs))
-    if template.needs.host_ports:
-        large_enough &= ~snapshot.capacity.clashes(template.needs) | snapshot.capacity.in_use
-    able = table.sum_by_site(table.open_to(template.needs.rules) & large_enough) > 0
+    able = able_sites(snapshot, template.needs)
     least = np.minimum(*limits_of(pool.spec, table.sites)) * able
     reasons = [
         "Room" if short and reason != "max_idle" else reason.title().replace("_", "")
@@ -83,8 +82,6 @@ def report(
     before = {name: statuses.condition(pool.status, name).get("reason") for name in conditions}
     more = {"startSeconds": seconds and round(seconds, 1), "sites": sites}
     statuses.report(outcome, pool, now, fields | more, **conditions)
-    if settled.reason in FAILING and before["Settled"] != settled.reason:
-        outcome.events.append(Event(settled.reason, settled.message, warning=True))
 
     written = request.state.of(_Written)
     if outcome.statuses[pool.key] == pool.status:
@@ -95,6 +92,15 @@ def report(
         outcome.requeue_at(written.at + _PAUSE_SECONDS)
     else:
         written.at = now
+        outcome.events += events_of(before, conditions)
+
+
+def able_sites(snapshot: Snapshot, needs: Needs) -> Flags:
+    """Those with a node that can run such a server, if need be once its matches end."""
+    table, large_enough = snapshot.table, np.isfinite(snapshot.capacity.shortfall(needs))
+    if needs.host_ports:
+        large_enough &= ~snapshot.capacity.clashes(needs) | snapshot.capacity.in_use
+    return table.sum_by_site(table.open_to(needs.rules) & large_enough) > 0
 
 
 def _placed(

@@ -28,7 +28,8 @@ from edgeplace_operator.workloads.summary import (
 def _summarize(entry: Entry, given: SummaryInput) -> None:
     spec, status = given.spec, given.status
     phase = status.get("phase")
-    entry.note = status.get("latency", {}).get("source", "").lower()
+    source = status.get("latency", {}).get("source", "").lower()
+    entry.note = ", ".join(filter(None, [spec.pool and status.get("start"), source]))
     # A plan takes every pod to start, so only the input knows of one that does not.
     for known in (status, given.given_status):
         ready = statuses.condition(known, "Ready")

@@ -103,7 +103,7 @@ class SessionReconciler:
     def pod_request(self) -> PodRequest:
         """Raises PoolUnusable."""
         snapshot, template_info = self._snapshot, self._source.template_info()
-        pod_request = self._request_for(template_info.needs)
+        pod_request = self.request_for(template_info.needs)
         if snapshot.with_anti_affinity:
             pod_request.rejections[ANTI_AFFINITY] = template_conflicts(
                 snapshot, self._request, template_info
@@ -112,7 +112,7 @@ class SessionReconciler:
         self._avoid_refusals(pod_request)
         return pod_request
 
-    def _request_for(self, needs: Needs) -> PodRequest:
+    def request_for(self, needs: Needs) -> PodRequest:
         spec, state, pool = self._spec, self._request.state, self._request.pool
         denied = state.handover_refused and self._snapshot.now < state.handover_refused.retry_at
         return PodRequest(
@@ -141,7 +141,7 @@ class SessionReconciler:
         if request.state.of(Seen).at is not None:
             return
         with suppress(InvalidResource, PoolUnusable):
-            asked = self._request_for(self._source.template_info(admitted=False).needs)
+            asked = self.request_for(self._source.template_info(admitted=False).needs)
             asked.detour = self._spec.warm_detour_ms
             if self._session.created is None:  # From a file: it says nothing of rates.
                 asked.pool = None
@@ -179,7 +179,7 @@ class SessionReconciler:
             self._wait(reason, message)
             return None
         self._cannot_start = reason, message
-        pod_request = self._request_for(servers[0].needs)
+        pod_request = self.request_for(servers[0].needs)
         pod_request.may_start = False
         pod_request.measure(self._snapshot)
         return pod_request

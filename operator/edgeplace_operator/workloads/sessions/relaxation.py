@@ -31,7 +31,8 @@ def foresee(
         for barred in batch.rejections(later).values() if free.any() else ():
             free &= ~barred
         if free.any():
-            best = np.lexsort((snapshot.table.cost, np.where(free, later.delay, np.inf)))[0]
+            cost = np.where(free, later.priced(later.delay), np.inf)
+            best = np.lexsort((snapshot.table.cost, cost))[0]
             return (
                 f"{WILL_BE_PLACED}{snapshot.table.nodes[best].name} after {step.after_seconds:g} s"
                 f" if the room lasts, as latencyRelaxation then allows {milliseconds(bound)}; "
