@@ -1,5 +1,6 @@
 """Learns scarcity prices from the latest arrivals, apart from the placing of any match."""
 
+import weakref
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -20,7 +21,8 @@ class PriceLearner:
 
     def __init__(self, cache: Cache) -> None:
         self._cache = cache
-        self._log: object = None
+        self._log: Callable[[], object] = lambda: None
+        """A weak reference, or arrivals that the cache has forgotten would live on."""
         self._arrived = 0
         self._releases = 0
 
@@ -42,7 +44,7 @@ class PriceLearner:
         """The result may be called on any thread."""
         cache, latency_map = self._cache, self._cache.latency_map()
         assert latency_map is not None
-        self._log, self._arrived = cache.demand.arrivals, cache.demand.arrivals.count
+        self._log, self._arrived = weakref.ref(cache.demand.arrivals), cache.demand.arrivals.count
         self._releases = cache.releases
         arrivals, capacity = cache.demand.arrivals.copy(), cache.ledger.capacity().copy()
         pods, previous = cache.pods.copy(), cache.demand.prices
@@ -57,7 +59,7 @@ class PriceLearner:
         )
 
     def store(self, prices: SitePrices) -> None:
-        if self._log is self._cache.demand.arrivals:
+        if self._log() is self._cache.demand.arrivals:
             self._cache.demand.prices = prices
 
 
