@@ -10,6 +10,7 @@ from rich.table import Table
 
 from sandbox.client import Api, Body
 from sandbox.control_plane import CHECKOUT, ControlPlane
+from sandbox.hosting import LocalServers
 from sandbox.kubelets import Kubelets
 from sandbox.launcher import Operator
 from sandbox.observer import ENDPOINT_LISTS
@@ -21,7 +22,7 @@ _console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 def run_demo(keep: bool) -> None:
     plane = ControlPlane()
     _step("Starting etcd, kube-apiserver, kube-controller-manager and kube-scheduler")
-    with plane, plane.scheduler(), Kubelets(plane.api, start_delay=0.5):
+    with plane, plane.scheduler(), Kubelets(plane.api, start_delay=0.5), LocalServers(plane):
         _step("Adding simulated nodes in real cities: their pods get statuses, but run nothing")
         _apply(plane, "nodes", "network")
         _show_nodes(plane.api)

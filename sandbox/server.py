@@ -46,6 +46,7 @@ class Options(argparse.Namespace):
     term_seconds: float = 0
     """From SIGTERM until it exits. With `inf` it ignores the signal."""
     term_code: int = 0
+    listen: str = f":{PORT}"
 
 
 def parse(arguments: Sequence[str]) -> Options:
@@ -79,8 +80,9 @@ def serve(options: Options) -> NoReturn:
     while (now := time.monotonic()) < min(exits_at, stops_at):
         if now >= listens_at:
             packets = socket.socket(type=socket.SOCK_DGRAM)
-            packets.bind(("", PORT))
-            sockets += [packets, socket.create_server(("", PORT))]
+            host, _, port = options.listen.rpartition(":")
+            packets.bind((host, int(port)))
+            sockets += [packets, socket.create_server((host, int(port)))]
             listens_at = NEVER
         pause = min(listens_at, exits_at, stops_at, now + 3600) - now
         for ready in select.select(sockets, [], [], pause)[0]:

@@ -29,7 +29,7 @@ socket.send_fds(socket.socket(fileno=0), [b"."], [made.fileno()])
 def obstacle():
     """Why this machine cannot have such a network, or None."""
     if missing := [p for p in _PROGRAMS if not shutil.which(p, path=_ENVIRONMENT["PATH"])]:
-        return f"needs {', '.join(missing)}; docs/measuring.md names the packages"
+        return f"needs {', '.join(missing)}; .ci/run names the packages"
     trial = [*_UNSHARE, "ip", "tuntap", "add", "name", "trial", "mode", "tap"]
     result = subprocess.run(trial, capture_output=True, text=True, env=_ENVIRONMENT)
     if result.returncode:

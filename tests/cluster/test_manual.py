@@ -6,8 +6,11 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from sandbox.control_plane import CHECKOUT
+from sandbox.processes import Supervisor
+from tests.cluster.builders import wait_for, wait_for_phase
 
 # These install, or start a cluster of their own. Other tests cover what they run.
 SETTING_UP = ("make ", ". .venv", "git clone", "pip install")
@@ -34,14 +37,6 @@ def follow(plane, operator, observer, tmp_path):
     return follow
 
 
-def test_the_tutorial(follow):
-    output = follow("docs/tutorial.md")
-    assert re.search(r"gamesession/first +Placed +fra-\d", output)
-    assert re.search(r"^203\.0\.113\.\d+:7000$", output, re.M)
-    assert "It would be placed with: a bound of" in output
-    assert "second condition met" in output
-
-
 def test_the_matchmaker(follow):
     assert re.search(r"\n203\.0\.113\.\d+:700\d\n$", follow("docs/sessions.md"))
 
@@ -50,7 +45,46 @@ def test_the_pool(follow):
     assert re.search(r"^quick-play +Running .* Warm ", follow("docs/pools.md"), re.M)
 
 
-def test_the_readme_shows_what_its_commands_print(follow):
-    output = [line.split() for line in follow("README.md").splitlines()]
-    (shown,) = re.findall(r"^```text\n(.*?)^```", (CHECKOUT / "README.md").read_text(), re.M | re.S)
-    assert [line for line in shown.splitlines() if line.split() not in output] == ["..."]
+def test_the_readme_shows_the_status_that_comes_back(follow, plane, api):
+    text = (CHECKOUT / "README.md").read_text()
+    match, shown = map(yaml.safe_load, re.findall(r"^```yaml\n(.*?)^```", text, re.M | re.S))
+    plane.kubectl("apply", f"-f{CHECKOUT}/examples/serverpool.yaml")
+    wait_for(
+        lambda: api.get("ServerPool", "skirmish").get("status", {}).get("idle") == 3, "servers"
+    )
+    status = wait_for_phase(api, api.create(match))
+    del status["latency"]["source"]
+    assert {field: steady(status[field]) for field in shown["status"]} == {
+        field: steady(value) for field, value in shown["status"].items()
+    }
+
+
+def steady(value):
+    """Without what differs from run to run: UIDs, ages, ports, and which of equal nodes."""
+    text = str(sorted(value.items())) if isinstance(value, dict) else " ".join(str(value).split())
+    return re.sub(r"[-0-9a-f]{36}|\b(\d+m)?\d+s\b|\b70\d\d\b|(?<=fra-)\d|(?<=\.1)[12]\b", "#", text)
+
+
+def test_the_tutorial_shows_what_its_commands_print():
+    page, script, shown = (CHECKOUT / "docs/tutorial.md").read_text(), [], []
+    for block in re.findall(r"^```console\n(.*?)^```", page, re.M | re.S):
+        for command, output in re.findall(
+            r"^\$ ((?:[^\n]*<<'END'\n.*?^END|[^\n]*)\n)(.*?)(?=^\$ |\Z)", block, re.M | re.S
+        ):
+            script.append(command)
+            shown += output.splitlines()
+    with Supervisor() as supervisor:
+        demo = supervisor.spawn(
+            "demo", [sys.executable, "-m", "sandbox", "demo", "--keep"], cwd=CHECKOUT
+        )
+        demo.wait_until(lambda: "tail -f" in demo.output(), timeout=500)
+        exports = re.findall(r"export .*\n", demo.output())
+        start = f"cd '{CHECKOUT}'; PATH='{Path(sys.executable).parent}':$PATH\n"
+        printed = supervisor.run(["bash", "-ec", "".join([start, *exports, *script])]).stdout
+        demo.terminate()
+    pattern = "".join(
+        r"(.*\n)*" if line == "..." else re.escape(steady(line)) + r"\n" for line in shown
+    )
+    assert re.fullmatch(pattern, "".join(steady(line) + "\n" for line in printed.splitlines())), (
+        printed
+    )

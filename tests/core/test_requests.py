@@ -4,8 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edgeplace_operator.api.template import PodSource
 from edgeplace_operator.core.resources import HostPort, host_ports, requests
+from edgeplace_operator.core.templates import parse_template
 from sandbox import fit
+from tests.cluster.builders import template
 
 
 def asking(cpu, name="a", field="requests", **more):
@@ -81,3 +84,10 @@ def test_scenario_35_a_pod_that_is_resized_as_a_whole(wanted, held, infeasible, 
     status = {"resources": {"requests": {"cpu": held}}, "allocatedResources": {"cpu": held}}
     status["conditions"] = [{"type": "PodResizePending", "reason": "Infeasible"}] * infeasible
     assert requests(spec, status)["cpu"] == 1000 * counted
+
+
+def test_templates_with_a_label_for_each_match_share_one_dry_run():
+    def shape(**labels):
+        return parse_template(PodSource(template=template(metadata={"labels": labels}))).shape
+
+    assert shape(match="1") == shape(match="2") != shape(gpu="1")

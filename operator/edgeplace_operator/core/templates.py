@@ -51,7 +51,7 @@ class TemplateInfo:
     revision: str
     """Differs when running pods must be replaced."""
     shape: str
-    """The same for templates that differ only in their containers' commands and variables."""
+    """The same for templates that differ only in commands, variables and metadata's values."""
     gated: bool
     unknown_fields: tuple[InvalidResource, ...]
     """Fields that we do not know. A newer API server may, so it has the last word."""
@@ -155,7 +155,9 @@ def _shape(template: Body) -> str:
     spec = dict(template["spec"])
     for group in ("containers", "initContainers"):
         spec[group] = [c | dict.fromkeys(("command", "args", "env")) for c in spec.get(group, ())]
-    return digest(orjson.dumps(template | {"spec": spec}), 16)
+    metadata = template.get("metadata", {})
+    keys = [sorted(metadata.get(field, ())) for field in ("labels", "annotations")]
+    return digest(orjson.dumps([keys, spec]), 16)
 
 
 def port_entry(spec: Body, location: PortLocation) -> Body:
