@@ -8,6 +8,8 @@ It answers each UDP packet to port 7777, and accepts TCP connections there for a
 | Packet | Answer |
 |---|---|
 | `match` | The content of the file named by $EDGEPLACE_MATCH_FILE |
+| `join` | The same, once that is not empty; it waits up to 5 s |
+| `sdk METHOD PATH` | What the Agones SDK's sidecar answers to that HTTP request |
 | `env NAME` | That environment variable |
 | `exit CODE` | As below, and then it exits |
 | Anything else | The packet, a space and the pod's name |
@@ -31,6 +33,7 @@ MISSING_COMMAND = "/missing"
 """No image has it."""
 PORT = 7777
 NEVER = float("inf")
+_JOIN_SECONDS = 5.0
 
 
 class Options(argparse.Namespace):
@@ -47,6 +50,8 @@ class Options(argparse.Namespace):
     """From SIGTERM until it exits. With `inf` it ignores the signal."""
     term_code: int = 0
     listen: str = f":{PORT}"
+    agones: bool = False
+    """Once it listens, it calls the Agones SDK's Ready."""
 
 
 def parse(arguments: Sequence[str]) -> Options:
@@ -84,6 +89,8 @@ def serve(options: Options) -> NoReturn:
             packets.bind((host, int(port)))
             sockets += [packets, socket.create_server((host, int(port)))]
             listens_at = NEVER
+            if options.agones:
+                _call_sdk("POST", "/ready")
         pause = min(listens_at, exits_at, stops_at, now + 3600) - now
         for ready in select.select(sockets, [], [], pause)[0]:
             if ready is signals:
@@ -104,9 +111,10 @@ def serve(options: Options) -> NoReturn:
 def _answer(packets: socket.socket, options: Options) -> None:
     packet, sender = packets.recvfrom(2048)
     verb, _, rest = packet.decode(errors="replace").partition(" ")
-    if verb == "match":
-        file = Path(os.environ.get("EDGEPLACE_MATCH_FILE", os.devnull))
-        answer = file.read_bytes() if file.exists() else b""
+    if verb in ("match", "join"):
+        answer = _read_match(_JOIN_SECONDS if verb == "join" else 0)
+    elif verb == "sdk":
+        answer = _call_sdk(*rest.partition(" ")[::2])
     elif verb == "env":
         answer = os.environ.get(rest, "").encode()
     else:
@@ -114,6 +122,29 @@ def _answer(packets: socket.socket, options: Options) -> None:
     packets.sendto(answer, sender)
     if verb == "exit" and rest.isdecimal():
         _exit(int(rest), options)
+
+
+def _read_match(patience: float) -> bytes:
+    file = Path(os.environ.get("EDGEPLACE_MATCH_FILE", os.devnull))
+    deadline = time.monotonic() + patience
+    while not (match := file.read_bytes() if file.exists() else b""):
+        if time.monotonic() >= deadline:
+            break
+        time.sleep(0.005)
+    return match
+
+
+def _call_sdk(method: str, path: str) -> bytes:
+    from http.client import HTTPConnection  # It would slow every server's start.
+
+    connection = HTTPConnection("localhost", int(os.environ["AGONES_SDK_HTTP_PORT"]), timeout=5)
+    try:
+        connection.request(method, path, b"{}" if method == "POST" else None)
+        return connection.getresponse().read()
+    except OSError as error:
+        return str(error).encode()
+    finally:
+        connection.close()
 
 
 def _exit(code: int, options: Options) -> NoReturn:
