@@ -90,6 +90,10 @@ def test_old_servers_stay_and_serve_if_the_new_template_fits_no_node():
     world.change("ServerPool", "arena", template=template(nodeSelector={"gpu": "typo"}))
     world.wait(600)
     assert world.reason("arena", "Placed") == "Unschedulable" and len(world.pods("arena")) == 2
+    assert world.events("RolloutHalted") == [
+        "old servers stay, since new ones fail: 0/2 nodes: 2 not selected"
+    ]
+    assert world.reason("arena", "ScalingLimited") == "WithinLimits"
     assert place(world, pooled("match", "home"))["start"] == "Warm"
 
 
@@ -108,7 +112,17 @@ def test_a_quota_is_in_the_status_and_backs_off():
     world.change("ServerPool", "arena", minPerSite=3)
     world.wait(100)
     assert "exceeded quota" in condition(world.status("arena"), "Placed")["message"]
-    assert world.count(actions.Create) < 15
+    assert world.count(actions.Create) < 15 and world.reason("arena") == "PodRefused"
+    assert "exceeded quota" in condition(world.status("arena"), "Ready")["message"]
+    assert len(world.events("PodRefused")) == 1
+
+
+@pytest.mark.parametrize("full_for", [600, 700, 800])
+def test_a_pool_fills_soon_after_a_long_time_at_its_quota(full_for):
+    world = stocked(minPerSite=0)
+    world.refuses = lambda pod: True
+    world.change("ServerPool", "arena", minPerSite=3)
+    world.wait(full_for)
     world.refuses = lambda pod: False
-    world.wait(100)
-    assert world.status("arena")["idle"] == 6
+    world.wait(30)
+    assert world.status("arena")["idle"] == 6 and world.reason("arena") == "Current"

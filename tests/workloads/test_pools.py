@@ -90,6 +90,7 @@ def test_ready_servers_serve_while_the_pool_can_make_no_pod():
     world.change("ServerPool", "arena", sdk="Agones")
     world.wait(1)
     assert "--sdk-image" in condition(world.status("arena"), "Placed")["message"]
+    assert world.reason("arena") == "InvalidSpec"
     assert [place(world, pooled(f"m{n}", "home")).get("node") for n in range(3)] == [
         "near",
         "far",

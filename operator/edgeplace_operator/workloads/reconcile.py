@@ -192,6 +192,7 @@ class _Planner:
             refused = Condition(False, reason, message)
             serving = any(pod.serving for pod in request.pods)
             conditions = {"Placed": refused} | ({} if serving else {"Ready": refused})
+            conditions |= {"Settled": refused} if workload.traits.spare else {}
             fields = self._kept_fields(request, outcome)
             statuses.report(outcome, workload, self._snapshot.now, fields, **conditions)
         return outcome

@@ -57,9 +57,7 @@ def reconcile(snapshot: Snapshot, request: ReconcileRequest) -> Outcome:
 
     gone = {pod.key for pod in stops}
     staying = [pod for pod in servers.all() if pod.key not in gone]
-    status.report(
-        snapshot, request, outcome, template, staying, sizing, wanted, rollout.condition()
-    )
+    status.report(snapshot, request, outcome, template, staying, sizing, wanted, rollout)
     return outcome
 
 

@@ -18,6 +18,8 @@ from edgeplace_operator.workloads.pools.sizing import start_seconds
 FAILING = HALTED, SERVERS_FAIL = "RolloutHalted", "ServersFail"
 _STABLE_SECONDS = 5.0
 """How long a new server must stay ready before an old one goes for it."""
+_REFUSED_SECONDS = 20.0
+"""The longest pause after the API server has refused a pod."""
 _SURGE_SHARE = 0.25
 _MOST_SURGE = 20
 
@@ -32,6 +34,9 @@ class _Health:
     backoff: Backoff | None = None
     stopped_at: float = -math.inf
     """When old servers last went ahead of their replacements, for lack of room."""
+    refused: Backoff | None = None
+    """The API server's last refusal of a pod."""
+    refused_at: float = 0.0
 
 
 class Changes(NamedTuple):
@@ -97,21 +102,19 @@ class Rollout:
                 self._health.stopped_at = self._snapshot.now
         return Changes(self._held_back(starts), stops)
 
-    def condition(self) -> Condition:
-        """Settled."""
+    def condition(self, unschedulable: str | None) -> Condition:
+        """Settled. `unschedulable` says why no site can run the template, if none can."""
         backoff, old = self._health.backoff, sum(map(len, self._servers.old.values()))
         refused = self._request.state.refused
         trouble = (
             backoff.message if backoff else None if self._health.proven else self._servers.problem
         )
-        if old and (trouble := trouble or (refused and refused.message)):
-            return Condition(
-                False, HALTED, f"{old} old servers stay, since new ones fail: {trouble}"
-            )
+        if old and (trouble := trouble or (refused and refused.message) or unschedulable):
+            return Condition(False, HALTED, f"old servers stay, since new ones fail: {trouble}")
         if trouble:
             return Condition(False, SERVERS_FAIL, trouble)
         if old:
-            return Condition(False, "RollingOut", f"{old} servers have an earlier template")
+            return Condition(False, "RollingOut", f"servers with an earlier template: {old}")
         return Condition(True, "Current", "its idle servers have the present template")
 
     def _may_stop_first(self) -> bool:
@@ -156,7 +159,13 @@ class Rollout:
         backoffs = [each for each in (self._health.backoff, self._request.state.refused) if each]
         if not (backoffs and starts.any()):
             return starts
-        one, until = np.zeros_like(starts), max(each.retry_at for each in backoffs)
+        health, refused = self._health, self._request.state.refused
+        if refused != health.refused:
+            health.refused, health.refused_at = refused, self._snapshot.now
+        # A quota frees up as matches end, and nothing tells of that.
+        asks_again = min(refused.retry_at, health.refused_at + _REFUSED_SECONDS) if refused else 0
+        until = max(asks_again, health.backoff.retry_at if health.backoff else 0)
+        one = np.zeros_like(starts)
         since = self._health.failed_at or math.inf
         new = (pod for pods in self._servers.new.values() for pod in pods)
         if self._snapshot.now < until:

@@ -20,7 +20,7 @@ from edgeplace_operator.scheduler.filters import Clients, node_rejections
 from edgeplace_operator.scheduler.statuses import Condition
 from edgeplace_operator.scheduler.waiting import why_waiting
 from edgeplace_operator.workloads.pools.events import events_of
-from edgeplace_operator.workloads.pools.rollout import FAILING
+from edgeplace_operator.workloads.pools.rollout import Rollout
 from edgeplace_operator.workloads.pools.sizing import limits_of, start_seconds
 
 _PAUSE_SECONDS = 0.5
@@ -41,7 +41,7 @@ def report(
     servers: list[Pod],
     sizing: Sizing,
     targets: Ints,
-    settled: Condition,
+    rollout: Rollout,
 ) -> None:
     """Sets the status, and its Events."""
     assert request.use is not None
@@ -69,14 +69,18 @@ def report(
     ]
     fields = {state: count.total() for state, count in counts.items()}
     seconds = start_seconds(request)
+    placed = _placed(snapshot, request, template, able)
+    settled = rollout.condition(None if able.any() else placed.message)
+    if settled.holds and not placed.holds:  # `kubectl get` shows this one.
+        settled = placed
     conditions = {
-        "Placed": _placed(snapshot, request, template, able),
+        "Placed": placed,
         "Ready": _ready(fields["idle"], bool(targets.any() or sizing.rate.any()), settled),
         "Settled": settled,
         "ScalingLimited": _limited(
             pool.spec,
             sizing,
-            [table.sites[s] for s in sorted(shown - {-1}) if reasons[s] == "Room"],
+            [table.sites[s] for s in sorted(shown - {-1}) if reasons[s] == "Room" and able[s]],
         ),
     }
     before = {name: statuses.condition(pool.status, name).get("reason") for name in conditions}
@@ -117,7 +121,7 @@ def _placed(
     if missing := [site.name for site in spec.sites if site.min and site.name not in sites]:
         message = f"no node can run its template at {_listed(missing)}, where it has a minimum"
         return Condition(False, statuses.UNSCHEDULABLE, message)
-    return Condition(True, "Schedulable", f"{len(sites)} sites can run its template")
+    return Condition(True, "Schedulable", f"sites that can run its template: {len(sites)}")
 
 
 def _ready(idle: int, is_wanted: bool, settled: Condition) -> Condition:
@@ -125,7 +129,7 @@ def _ready(idle: int, is_wanted: bool, settled: Condition) -> Condition:
         return Condition(True, "ServersIdle", "servers are ready for matches")
     if not is_wanted:
         return Condition(True, "NoDemand", "it has no minimum and no recent match, so no server")
-    cause = f": {settled.message}" if settled.reason in FAILING else ""
+    cause = f": {settled.message}" if not settled.holds else ""
     return Condition(False, "Empty", f"no server is ready, so matches start cold{cause}")
 
 
