@@ -103,6 +103,18 @@ async def test_a_pod_that_waited_for_its_claim_counts_as_an_attempt_if_it_does_n
         assert (status.get("attempts"), status.get("refusedBy")) == (1, ["near"])
 
 
+async def test_a_new_leader_does_not_count_a_refused_pod_again():
+    async with running() as cluster:
+        cluster.apply(session("match", "home"))
+        await sleep(1)
+        cluster.fail("DELETE", 403, times=2)
+        cluster.report("match", {"phase": "Failed", "reason": "OutOfcpu"})
+        await sleep(0.5)
+        cluster.cache.reset()
+        await sleep(10)
+        assert (cluster.status("match")["node"], cluster.status("match")["attempts"]) == ("far", 1)
+
+
 @pytest.mark.parametrize("skew", [-86400, 86400])
 async def test_the_start_timeout_does_not_go_by_the_kubelets_clock(skew):
     async with running(start_timeout=60) as cluster:

@@ -27,9 +27,25 @@ async def stocked(cpu=4):
         yield cluster
 
 
+def uids(cluster):
+    return {pod["metadata"]["uid"] for pod in cluster.pods.values()}
+
+
 def owned(cluster, name):
     owners = {key: pod["metadata"]["ownerReferences"][0] for key, pod in cluster.pods.items()}
     return [key for key, owner in owners.items() if owner["name"] == name]
+
+
+async def test_failed_servers_all_go_although_deletions_are_denied_for_a_while():
+    async with running() as cluster:
+        cluster.apply(pool(sites=[{"name": "near", "min": 3}]))
+        await sleep(3)
+        failed = uids(cluster)
+        cluster.fail("DELETE", 403, times=6)
+        refusal = {"phase": "Failed", "reason": "OutOfcpu"}
+        cluster.apply(*(pod | {"status": refusal} for pod in cluster.pods.values()))
+        await sleep(60)
+        assert len(failed) == 3 and not failed & uids(cluster)
 
 
 async def test_a_handover_is_one_patch_and_one_status():

@@ -84,8 +84,10 @@ class Writer:
         self, key: Key, creates: list[actions.Create], first: Sequence[actions.Action]
     ) -> None:
         """Creates pods, and binds them once all exist, so that they can be taken back together."""
-        for removal in first:
+        for index, removal in enumerate(first):
             if not await self._attempt(key, removal):
+                for skipped in first[index + 1 :]:
+                    self._not_deleted(key, skipped)
                 for planned in creates:
                     self._cache.pods.forget(planned.pod.key)
                 return

@@ -74,9 +74,10 @@ class Lifecycle:
         """Gives up a pod that has not run, and after some of them the session."""
         state, history = self._request.state, self.status.history
         if (given_up := state.of(_GivenUp)).uid != pod.uid:
+            counted = given_up.uid is None and self._was_counted_by_another(pod)
             given_up.uid = pod.uid
             state.avoid(pod.node or "", message, self._snapshot.now, first_wait=1)
-            history["attempts"] = (history["attempts"] or 0) + 1
+            history["attempts"] = (history["attempts"] or 0) + (not counted)
             self.status.note_refusal(pod.node)
             if problem := self._request.problem_of(pod):
                 self.status.set_cause(problem.summary)
@@ -100,6 +101,15 @@ class Lifecycle:
             ended = parse_time(session.status.get("completionTime") or changed) or 0
             if self._is_past(ended + ttl + (_ROUNDING_SECONDS if ttl else 0)):
                 self._outcome.actions.append(DeleteWorkload(session.uid, session.version))
+
+    def _was_counted_by_another(self, pod: Pod) -> bool:
+        """Whether an earlier leader gave it up, and did not get to delete it.
+
+        A later pod on the same node can look the same, and then the session has one more try.
+        """
+        status = self._request.owner.status
+        between_pods = status.get("phase") == "Pending" and bool(status.get("attempts"))
+        return between_pods and pod.node in (status.get("refusedBy") or ())
 
     def _follow_running(self, pod: Pod) -> None:
         history, now = self.status.history, format_time(self._snapshot.now)
