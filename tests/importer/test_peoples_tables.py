@@ -155,3 +155,17 @@ def test_what_cannot_be_read_is_named(imported, content, message):
 
 def test_a_flag_names_the_site_that_measured(imported):
     assert imported("host,min,avg\na,4,5\n", from_site="x").rtts == {("x", "a"): 5}
+
+
+@pytest.mark.parametrize(
+    "ends",
+    [
+        "Player city,AWS region",
+        "client,server",
+        "user_country,Data center",
+        "Client ISP,Server site",
+    ],
+)
+def test_columns_that_name_players_and_servers_are_the_two_ends(imported, ends):
+    table = f"{ends},Samples,p50 (ms),p95 (ms)\na,b,900,12,20\n"
+    assert imported(table).rtts == {("a", "b"): 12}

@@ -26,8 +26,19 @@ _SUFFIXES = f"- {_KINDS} name id"
 _FROM = names("from source src origin sender", _SUFFIXES)
 _TO = names("to destination dest dst target receiver", _SUFFIXES)
 # These may also be the sites of a matrix, so they count only beside a column of round trips.
-_ONE_END = [*names(_KINDS, "a 1"), "a"]
-_OTHER_END = [*names(_KINDS, "b 2"), "b"]
+_ONE_END = [
+    *names(_KINDS, "a 1"),
+    "a",
+    *names("player client user", "site city metro country location region isp -"),
+]
+_OTHER_END = [
+    *names(_KINDS, "b 2"),
+    "b",
+    *names("server cloud aws gcp azure", "site zone region location"),
+    "datacenter",
+    "datacentre",
+    "server",
+]
 _TIMES = "rtt roundtrip roundtriptime latency ping delay"
 _AVERAGES = "median p50 avg average mean"
 RTT_NAMES = [
