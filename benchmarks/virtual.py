@@ -23,7 +23,6 @@ class VirtualCluster(SimulatedCluster):
     def __init__(self, settings: Settings, start_seconds: float) -> None:
         super().__init__(Cache(settings, traits()), ready=True)
         self.now = EPOCH
-        self.plans = 0
         self._start_seconds = start_seconds
         self._starting: list[tuple[float, Key]] = []
         self._uids = itertools.count()
@@ -48,7 +47,6 @@ class VirtualCluster(SimulatedCluster):
         until = EPOCH + seconds
         self.run(self.now, until)
         self.now = until
-        self.plans += len(self.outcomes)
         self.outcomes.clear()
         self.solves.clear()
 

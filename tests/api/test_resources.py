@@ -2,8 +2,7 @@
 
 import pytest
 
-from edgeplace_operator.api.errors import InvalidResource
-from edgeplace_operator.api.kinds import KINDS, find_problems, parse_spec, validate
+from edgeplace_operator.api.kinds import KINDS, find_problems, parse_spec
 from edgeplace_operator.api.pod_fields import unknown_template_fields
 from tests.api.mutations import mutants
 from tests.api.refusals import REFUSALS
@@ -17,7 +16,7 @@ def problems(body):
 @pytest.mark.parametrize("kind", KINDS)
 def test_nothing_in_a_valid_spec_is_lost(kind):
     body = sample(kind)
-    validate(body)
+    assert problems(body) == []
     spec = parse_spec(body).model_dump(by_alias=True, exclude_unset=True)
     if kind == "LatencyReport":
         spec["measuredAt"] = spec["measuredAt"].strftime("%Y-%m-%dT%H:%M:%SZ")
@@ -59,10 +58,8 @@ def test_a_limit_is_reached_but_not_passed(field):
 def test_whatever_is_accepted_can_be_parsed_and_nothing_crashes():
     accepted = 0
     for change, body in mutants(1500, seed=1):
-        try:
-            validate(body)
-        except InvalidResource as problem:
-            assert problem.field and str(problem).isprintable(), change
+        if found := find_problems(body):
+            assert found[0].field and str(found[0]).isprintable(), change
         else:
             accepted += isinstance(parse_spec(body), KINDS[body["kind"]].spec)
     assert 300 < accepted < 1200

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import yaml
 
-from edgeplace_operator.api.kinds import validate
+from edgeplace_operator.api.kinds import find_problems
 from edgeplace_operator.importer.importer import import_file
 from edgeplace_operator.importer.options import Options
 
@@ -45,7 +45,7 @@ def run_import(folder, content, sites=None, **options):
     objects = list(yaml.safe_load_all(imported.manifests))
     assert len({body["metadata"]["name"] for body in objects}) == len(objects) > 0
     for body in objects:
-        validate(body)
+        assert find_problems(body) == []
     return Result(objects, "\n".join(imported.notes))
 
 

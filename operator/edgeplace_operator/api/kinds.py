@@ -121,12 +121,6 @@ def parse_spec(body: Mapping[str, Any]) -> Any:
     return parse(kind.spec, _spec_of(body, kind), "spec")
 
 
-def validate(body: Mapping[str, Any]) -> None:
-    """Raise InvalidResource if the API server would refuse to create the object."""
-    for problem in find_problems(body):
-        raise problem
-
-
 def find_problems(body: Mapping[str, Any]) -> list[InvalidResource]:
     """Every reason for which the API server would refuse to create the object."""
     try:
