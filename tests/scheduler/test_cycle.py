@@ -133,3 +133,23 @@ def test_a_match_that_ran_is_not_started_again_when_its_last_status_is_lost():
     assert world.status("match")["phase"] == "Placed"
     world.wait()
     assert (world.status("match")["phase"], world.pods()) == ("Failed", [])
+
+
+def test_room_that_a_deleted_session_was_to_get_goes_to_the_one_that_lost_to_it():
+    world = with_nodes("home", cpu=1)
+    world.latencies("town", home=5)
+    world.wait()
+    world.apply(session("winner", "home"), session("loser", "town"))
+    cycle, outcomes = planned(world, "winner", "loser")
+    world.delete("GameSession", "winner")
+    (outcome,) = commit(world.cache, cycle, outcomes)
+    world.cache.queue.done(outcome.key)
+    world.wait()
+    assert world.places("loser") == ["home"]
+
+
+def test_an_overdue_session_that_fits_nowhere_costs_no_solve():
+    world = with_nodes("home", cpu=4)
+    world.apply(*(session(f"huge{n}", "home", cpu=5) for n in range(5)))
+    world.wait(2 * STARVATION_SECONDS)
+    assert world.solves == []

@@ -4,8 +4,10 @@ import random
 
 import pytest
 
+from edgeplace_operator.cache.arrivals import site_costs
 from edgeplace_operator.cache.demand import Demand
-from tests.cluster.builders import node, session
+from edgeplace_operator.scheduler.stock import Stock
+from tests.cluster.builders import node, pool, pooled, session
 from tests.simulation.world import World
 
 
@@ -49,8 +51,8 @@ def test_prices_change_nothing_while_there_is_room():
 def test_a_price_breaks_no_bound_and_leaves_no_match_waiting():
     world = contested()
     play(world, 90)
-    for pod in [pod for pod in world.pods() if pod.node == "hub"][:1]:
-        world.delete("GameSession", pod.managed.owner.name)
+    on_hub = next(each for each in world.pods() if each.node == "hub")
+    world.delete("GameSession", on_hub.managed.owner.name)
     world.arrive(session("strict", "city", maxLatencyMs=12))
     world.wait()
     assert world.status("strict")["node"] == "hub"
@@ -65,6 +67,27 @@ def test_a_new_leader_gets_prices_back_from_the_sessions():
     world.wait()
     again = cache.demand.prices.worth_ms()
     assert again[0] > 20 and worth[0] > 20 and again[1] < 1
+
+
+def test_all_arrivals_come_to_follow_a_network_that_never_rests():
+    world = contested(scarcity_pricing=False)
+    world.arrive(*(session(f"m{number}", "city", cpu=200) for number in range(150)))
+    for rtt in (10, 50, 51):
+        world.latencies("city", hub=rtt)
+        world.wait()
+        costs = site_costs(world.cache.demand.arrivals.copy(), world.cache.latency_map())
+    assert set(costs[:, 0]) == {50, 51}
+
+
+def test_a_window_sorts_a_pools_servers_once_for_all_sessions(monkeypatch):
+    world = contested(batch_window=2)
+    world.arrive(pool(sites=[{"name": "side", "min": 2}]))
+    world.wait(10)
+    sorted_by, of = set(), Stock._of
+    monkeypatch.setattr(Stock, "_of", lambda stock, key: sorted_by.add(stock) or of(stock, key))
+    world.arrive(*(pooled(f"m{number}", "city") for number in range(20)))
+    world.wait()
+    assert world.reason("m19", "Placed") == "BatchWindow" and len(sorted_by) == 1
 
 
 def test_a_window_solves_together_what_arrives_in_it():

@@ -12,11 +12,11 @@ from edgeplace_operator.core.capacity import Floats
 from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.pods import Key
 
-_MOST = 2000
+_MOST_ARRIVALS = 2000
 _MOST_NUMBERS = 400_000
 """An arrival keeps its clients alive, and these may list many latencies."""
 _REFRESHED_AT_ONCE = 100
-"""Probes report all the time, so rows follow the network a few at a time."""
+"""Probes report all the time, so rows follow the network a few at a time, the stalest first."""
 
 
 class _Row(NamedTuple):
@@ -35,7 +35,7 @@ class Arrival:
     cost: Callable[[LatencyMap], Floats]
     """What it ranks each node by; `inf` beyond its bound."""
     heads: float
-    """What its cost is divided by, to give a mean round trip."""
+    """Its clients' number or total weight. Its cost divided by this is a mean round trip."""
     numbers: int
     """How many numbers describe its clients."""
     pool: Key | None = None
@@ -61,10 +61,10 @@ class ArrivalLog:
         self._by_uid[arrival.uid] = arrival
         self._numbers += arrival.numbers
         self.count += 1
-        if len(self._by_uid) > 1.25 * _MOST or self._numbers > 1.25 * _MOST_NUMBERS:
+        if len(self._by_uid) > 1.25 * _MOST_ARRIVALS or self._numbers > 1.25 * _MOST_NUMBERS:
             # A new leader meets its sessions in any order.
             for oldest in by_time(self.copy()):
-                if len(self._by_uid) <= _MOST and self._numbers <= _MOST_NUMBERS:
+                if len(self._by_uid) <= _MOST_ARRIVALS and self._numbers <= _MOST_NUMBERS:
                     break
                 self._numbers -= self._by_uid.pop(oldest.uid).numbers
 
@@ -78,14 +78,16 @@ def by_time(arrivals: list[Arrival]) -> list[Arrival]:
 
 def site_costs(arrivals: Sequence[Arrival], latency_map: LatencyMap) -> Floats:
     """A row for each arrival: its least cost at each of `table.sites`. Any thread may call it."""
-    table, refreshed = latency_map.table, 0
+    table = latency_map.table
+    serials = np.array([row.map_serial if (row := each.row) else np.inf for each in arrivals])
+    stalest = set(np.argsort(serials, kind="stable")[:_REFRESHED_AT_ONCE].tolist())
     costs = np.empty((len(arrivals), len(table.sites)))
-    for position in reversed(range(len(arrivals))):
-        arrival = arrivals[position]
+    for position, arrival in enumerate(arrivals):
         row = arrival.row
-        old = row is not None and row.map_serial != latency_map.serial
-        refreshed += old
-        if row is None or (old and (refreshed <= _REFRESHED_AT_ONCE or row.sites != table.sites)):
+        if row is None or (
+            row.map_serial != latency_map.serial
+            and (position in stalest or row.sites != table.sites)
+        ):
             cost = table.least_by_site(arrival.cost(latency_map)).astype(np.float32)
             row = arrival.row = _Row(latency_map.serial, table.sites, cost)
         costs[position] = row.cost

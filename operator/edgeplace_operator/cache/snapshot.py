@@ -16,7 +16,7 @@ from edgeplace_operator.cache.pools import PoolUse
 from edgeplace_operator.cache.prices import SitePrices
 from edgeplace_operator.cache.state import ReconcileState
 from edgeplace_operator.core.actions import Nomination
-from edgeplace_operator.core.capacity import Capacity, NodeTable
+from edgeplace_operator.core.capacity import Capacity, Flags, NodeTable
 from edgeplace_operator.core.containers import Problem
 from edgeplace_operator.core.nodes import Node
 from edgeplace_operator.core.pods import Key, Pod
@@ -58,6 +58,8 @@ class Snapshot:
     prices: SitePrices | None = None
     servers: dict[Key, list[Pod]] = field(default_factory=dict)
     """The spare servers of each pool that a request without a pod names."""
+    warm_nodes: dict[Key, Flags] = field(default_factory=dict)
+    """Where those of `servers` that are ready run. Filled in on first use."""
     window_end: float = 0.0
     """When the batch window that was last opened closes."""
     solves: list[Solve] = field(default_factory=list)

@@ -1,7 +1,7 @@
 """What each piece of waiting work waits for, and which of it to wake when room comes free."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from itertools import islice
 
 import numpy as np
@@ -29,7 +29,8 @@ class Unschedulable:
         self._offers: dict[str, set[Key]] = {}
         """Nodes with room that has come free, and those who have been woken for it."""
         self._woken: set[Key] = set()
-        self._by_shape: dict[int, dict[Key, Floats]] = {}
+        self._by_shape: dict[Hashable, dict[Key, Floats]] = {}
+        """What each node would cost those who wait, grouped by what they need."""
 
     def set_hint(self, key: Key, hint: QueueingHint | None) -> None:
         """Takes the result of a plan."""
@@ -122,13 +123,14 @@ class Unschedulable:
         return woken
 
 
-def _shape(hint: QueueingHint) -> int:
+def _shape(hint: QueueingHint) -> Hashable:
     """The same for work that fits in the same places."""
     needs = hint.needs
-    return hash((tuple(demand_of(needs).items()), needs.host_ports, needs.rules, hint.priority))
+    return tuple(demand_of(needs).items()), needs.host_ports, needs.rules, hint.priority
 
 
 def _copies(capacity: Capacity, index: int, needs: Needs, ahead: list[Needs]) -> int:
+    """How many such pods fit on the node, beside those that are `ahead` of them."""
     if not capacity.accepts(index, needs):
         return 0
     left = (

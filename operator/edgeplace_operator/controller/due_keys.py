@@ -7,7 +7,7 @@ from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.workloads import ENDED
 
 
-class Line:
+class SubQueue:
     """Due keys of one sort, in order of arrival. Its length may count some that no longer are."""
 
     def __init__(self, cache: Cache) -> None:
@@ -25,16 +25,17 @@ class Line:
 
 
 class DueKeys:
-    """Call `note` for each key that comes due, and `sort` before reading the lines."""
+    """Call `note` for each key that comes due, and `sort` before reading the sub-queues."""
 
     def __init__(self, cache: Cache) -> None:
-        self.new = Line(cache)
+        self.new = SubQueue(cache)
         """Sessions that have yet to be offered a node."""
-        self.unplaced = Line(cache)
+        self.unplaced = SubQueue(cache)
         """Ordinary pods, and sessions that are trying again."""
-        self.followed = Line(cache)
-        self.replicated = Line(cache)
-        self.pools = Line(cache)
+        self.followed = SubQueue(cache)
+        """Sessions that have a pod or have ended, and so need no node."""
+        self.replicated = SubQueue(cache)
+        self.pools = SubQueue(cache)
         self._cache = cache
         self._unsorted = dict(cache.queue.due)
 
@@ -44,13 +45,13 @@ class DueKeys:
     def sort(self) -> None:
         keys, self._unsorted = self._unsorted, {}
         for key in keys:
-            line = self._line_of(key)
+            queue = self._queue_of(key)
             for other in (self.new, self.unplaced, self.followed):
-                if other is not line:
+                if other is not queue:
                     other.keys.pop(key, None)
-            line.keys[key] = None
+            queue.keys[key] = None
 
-    def _line_of(self, key: Key) -> Line:
+    def _queue_of(self, key: Key) -> SubQueue:
         cache = self._cache
         if key.kind == "Pod":
             pod = cache.pods.get(key)

@@ -59,6 +59,7 @@ class NetworkUpdater:
 
     async def _build_aside(self) -> None:
         cache = self._cache
+        self._seconds = math.inf  # Or `refresh` could set a newer network, which this one replaces.
         build = cache.network_cache.builder(cache.ledger.nodes.values(), clock.now())
         network, seconds = await in_thread(lambda: (build(), time.thread_time()))
         cache.set_network(network)

@@ -24,7 +24,7 @@ from edgeplace_operator.scheduler.waiting import why_waiting
 
 STARVATION_SECONDS = 10.0
 """After being passed over for this long, work is placed first, or has room kept for it."""
-_NODES_PER_HOLD = 10
+_NODES_PER_NOMINATION = 10
 _PREEMPTION = 1e-3
 """As a node's cost: of equal nodes, one on which no idle server has to give way."""
 
@@ -90,7 +90,7 @@ class Batch:
             QueueingHint(pod_request.delay, pod_request.needs, pod_request.priority),
             pod_request.nomination,
         )
-        if pod_request.nomination:  # Its own hold is no reason.
+        if pod_request.nomination:  # The room that is kept for it is no reason.
             self._lift(pod_request.nomination)
         rejections, otherwise = self.rejections(pod_request), "passed over by the algorithm"
         message = why_waiting(
@@ -103,19 +103,20 @@ class Batch:
     def _serve_overdue(self, pod_requests: list[PodRequest]) -> list[PodRequest]:
         """The few that have waited longest go first, so that smaller work cannot starve them."""
         snapshot, rest = self._snapshot, []
-        turns = max(1, len(snapshot.table) // _NODES_PER_HOLD) - len(snapshot.nominations)
+        turns = max(1, len(snapshot.table) // _NODES_PER_NOMINATION) - len(snapshot.nominations)
         for pod_request in pod_requests:
             since = pod_request.state.waiting_since
             if turns > 0 and since is not None and snapshot.now >= since + STARVATION_SECONDS:
-                self._solve([pod_request])
-                if pod_request.node is not None or self._hold_room(pod_request):
+                if self._has_room(pod_request).any():
+                    self._solve([pod_request])
+                if pod_request.node is not None or self._nominate(pod_request):
                     turns -= 1
                     continue
             rest.append(pod_request)
         return rest
 
-    def _hold_room(self, pod_request: PodRequest) -> bool:
-        """On the node that is closest to having room once its sessions end."""
+    def _nominate(self, pod_request: PodRequest) -> bool:
+        """Keeps room on the node that is closest to having room once its sessions end."""
         shortfall = self._snapshot.capacity.shortfall(pod_request.needs)
         shortfall[np.isinf(pod_request.delay) | (shortfall <= 0)] = np.inf
         if np.isinf(shortfall).all():

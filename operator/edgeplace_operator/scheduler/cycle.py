@@ -10,7 +10,7 @@ import numpy as np
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.cache.state import ReconcileState
-from edgeplace_operator.core.actions import Create, HandOver, Outcome
+from edgeplace_operator.core.actions import Bind, Create, HandOver, Outcome, Start
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.scheduler.dry_runs import look_up
 from edgeplace_operator.scheduler.reserve import reserve, take_back
@@ -116,15 +116,18 @@ def commit(cache: Cache, cycle: Cycle, outcomes: Iterable[Outcome]) -> list[Outc
     The caller carries each out and then marks its key done. The others are due again.
     """
     requests, accepted = {request.key: request for request in cycle.requests}, []
+    unused: list[str] = []
     if solves := [each.seconds for each in cycle.snapshot.solves if each.name != "sessions"]:
         cache.rest_after(sum(solves), cycle.snapshot.now)
     for outcome in outcomes:
         request = requests[outcome.key]
         try:
             if _is_stale(cache, cycle, request):
+                if cache.queue.is_invalidated(request.key):
+                    unused += _nodes_taken(outcome)
                 cache.queue.add(request.key)
             elif reserve(cache, cycle.snapshot, request, outcome):
-                _enter(cache, cycle, request, outcome)
+                _record(cache, cycle, request, outcome)
                 accepted.append(outcome)
                 continue
             else:
@@ -133,7 +136,19 @@ def commit(cache: Cache, cycle: Cycle, outcomes: Iterable[Outcome]) -> list[Outc
             take_back(cache, outcome)
             cache.fail(request.key, error, cycle.snapshot.now)
         cache.queue.done(request.key)
+    if unused:  # Others of this plan may be waiting for room that was never taken.
+        cache.unschedulable.room_came_free(unused)
     return accepted
+
+
+def _nodes_taken(outcome: Outcome) -> list[str]:
+    nodes = [outcome.nomination.node] if outcome.nomination else []
+    for action in outcome.actions:
+        if isinstance(action, Start | Bind):
+            nodes.append(action.node)
+        elif isinstance(action, HandOver) and action.pod.node:
+            nodes.append(action.pod.node)
+    return nodes
 
 
 def _retry(cache: Cache, key: Key, now: float) -> None:
@@ -161,7 +176,7 @@ def _is_stale(cache: Cache, cycle: Cycle, request: ReconcileRequest) -> bool:
     return state.drops <= _MOST_DROPS
 
 
-def _enter(cache: Cache, cycle: Cycle, request: ReconcileRequest, outcome: Outcome) -> None:
+def _record(cache: Cache, cycle: Cycle, request: ReconcileRequest, outcome: Outcome) -> None:
     key, queue = request.key, cache.queue
     users = {user.key: user.uid for user in request.users}
     outcome.statuses = {
@@ -171,14 +186,14 @@ def _enter(cache: Cache, cycle: Cycle, request: ReconcileRequest, outcome: Outco
         and (whose == key or users[whose] == cache.workloads[whose].uid)
         and cache.plan_status(whose, status)
     }
+    if request.arrival:
+        cache.demand.add(request.arrival)
     pod = cache.pods.get(key)
-    if request.workload is None and not (pod and pod.request):
+    if request.workload is None and not (pod and pod.request):  # It has just been bound.
         return
     cache.states[key] = request.state
     cache.damaged.discard(key)
     cache.window_end = max(cache.window_end, cycle.snapshot.window_end)
-    if request.arrival:
-        cache.demand.add(request.arrival)
     if request.workload:
         _note_waiting(cache, request, outcome)
     if not outcome.actions and request.state.denied:  # It no longer wants what was denied.

@@ -46,9 +46,12 @@ class Stock:
 
     def is_warm_at_best(self, pod_request: PodRequest) -> bool:
         """Whether a ready server waits at a site that no other beats."""
-        if not pod_request.pool:
+        pool, warm_nodes = pod_request.pool, self._snapshot.warm_nodes
+        if not pool:
             return False
-        warm = pod_request.latency[self._of(pod_request.pool)[0].where].min(initial=np.inf)
+        if pool not in warm_nodes:
+            warm_nodes[pool] = self._of(pool)[0].where.copy()
+        warm = pod_request.latency[warm_nodes[pool]].min(initial=np.inf)
         return bool(warm < np.inf and warm <= pod_request.latency.min() + _ROUNDING)
 
     def price_the_wait(self, pod_request: PodRequest) -> None:

@@ -1,4 +1,4 @@
-"""Room that is kept for work that has waited long is not kept from a pod of higher priority."""
+"""Ordinary pods in the scheduling cycle: their priority, and what is learned from them."""
 
 import pytest
 
@@ -29,3 +29,9 @@ def test_kept_room_yields_to_higher_priority_alone(priority, bound):
     assert step(cache, 0) == step(cache, STARVATION_SECONDS) == []
     cache.put("Pod", pod("small", priority=priority, **OURS))
     assert step(cache, STARVATION_SECONDS + 1) == bound
+
+
+def test_prices_learn_from_a_pod_that_is_bound_by_its_first_plan():
+    cache = state_of(node("a"), pod("plain", **OURS))
+    assert step(cache, 1) == ["plain"]
+    assert len(cache.demand.arrivals) == 1
