@@ -21,6 +21,16 @@ async def test_a_refused_status_is_repeated_with_growing_pauses():
         assert len(cluster.statuses["huge"]) == 1
 
 
+@pytest.mark.parametrize(("status", "longest"), [(409, 1), (429, 5), (500, 5)])
+async def test_the_pauses_stay_short_after_errors_that_pass(status, longest):
+    async with running() as cluster:
+        cluster.fail("/status$", status, times=50)
+        cluster.apply(session("huge", "home", cpu=999))
+        await sleep(120)
+        assert max(round(b - a) for a, b in pairwise(cluster.times_of("/status$"))) == longest
+        assert len(cluster.statuses["huge"]) == 1
+
+
 async def test_only_the_latest_status_is_written():
     async with running() as cluster:
         cluster.fail("/status$", 403, times=3)

@@ -22,6 +22,8 @@ _REWORDING_DELAY = 2.0
 _DEFERRAL = 5.0
 """How long a write that no client waits for gives way to a burst of placements."""
 _AFTER_A_REFUSAL = (1.0, 60.0)
+_WHILE_IT_PASSES = 5.0
+"""The longest pause after an error that is no verdict on the status."""
 
 
 class StatusWriter:
@@ -93,9 +95,11 @@ class StatusWriter:
                     cut = Truncation(cut + 1)
                     self._warn(key, TOO_LARGE, ADVICE)
                     continue
-                if _is_gone(error):  # A successor of the same name must not wait long.
+                # A successor of the same name must not wait long, nor a dead address stay.
+                if _is_gone(error) or error.status == 409:
                     pause = _AFTER_A_REFUSAL[0]
                 else:
+                    pause = min(pause, _WHILE_IT_PASSES) if error.passing else pause
                     _log.warning("%s: cannot write its status: %s", key, error)
                     if not tried.is_set():
                         self._warn(key, "StatusRefused", f"its status is out of date: {error}")
