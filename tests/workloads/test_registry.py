@@ -22,11 +22,11 @@ def test_a_toy_kind_is_placed():
         assert world.places("it") == ["near"] and world.status("it")["node"] == "near"
 
 
-def test_only_the_api_and_the_workloads_layer_name_a_kind():
+def test_only_the_api_spells_the_name_of_a_kind():
     named = [
         f"{path.relative_to(_PACKAGE)}:{node.lineno}"
         for path in _PACKAGE.rglob("*.py")
-        if not path.is_relative_to(_PACKAGE / "workloads") and path != _PACKAGE / "api/kinds.py"
+        if path != _PACKAGE / "api/kinds.py"
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Constant) and node.value in REGISTRY
     ]

@@ -9,6 +9,7 @@ from edgeplace_operator.api.kinds import Kind
 from edgeplace_operator.api.origin import Origin
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.core.actions import Outcome
+from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.resources import Body
 from edgeplace_operator.core.traits import Traits
@@ -59,6 +60,19 @@ class Rule(NamedTuple):
     verbs: tuple[str, ...]
 
 
+class Shortage(NamedTuple):
+    """How `plan` works out the room that a waiting workload lacks, and what it would place."""
+
+    nouns: tuple[str, str]
+    """What is counted, in the singular and the plural."""
+    whole: bool = False
+    """Whether it is placed as a whole, or else client by client."""
+    grows: bool = True
+    """Whether more room can help on a node where it already has a replica."""
+    pods: Callable[[Any, int], list[Needs]] | None = None
+    """From a spec, the pods that would serve so many clients, if not one of the usual size."""
+
+
 def _nothing(*_: object) -> tuple[()]:
     return ()
 
@@ -84,6 +98,7 @@ class WorkloadKind:
     """The library's package that solves it, and that `compare` runs."""
     explain: Callable[[Snapshot, ReconcileRequest, Key, Body], Explanation] | None = None
     """Explains the workload, or the user with that key, given its status in the input."""
+    shortage: Shortage | None = None
     summarize: Callable[[Entry, SummaryInput], None] | None = None
     """Fills in its rows in a table, and its part of the map."""
     origins: Callable[[Any], Iterable[tuple[str, Origin]]] = _nothing

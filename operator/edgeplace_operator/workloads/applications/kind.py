@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from edgeplace_operator.api import kinds
 from edgeplace_operator.core.pods import Key
+from edgeplace_operator.core.templates import parse_template
 from edgeplace_operator.core.traits import Traits
 from edgeplace_operator.core.workloads import Workload
 from edgeplace_operator.scheduler import statuses
@@ -12,6 +13,7 @@ from edgeplace_operator.workloads.explain import single_pod
 from edgeplace_operator.workloads.kind import (
     LatencyBound,
     Rule,
+    Shortage,
     WorkloadKind,
 )
 from edgeplace_operator.workloads.summary import (
@@ -49,6 +51,11 @@ EDGE_APPLICATION = WorkloadKind(
     problem="applications",
     explain=lambda snapshot, request, *_: single_pod.application(
         ApplicationModel(snapshot, request)
+    ),
+    shortage=Shortage(
+        ("application", "applications"),
+        whole=True,
+        pods=lambda spec, _: [parse_template(component).needs for component in spec.components],
     ),
     summarize=_summarize,
     origins=lambda spec: [("spec.user", spec.user)],

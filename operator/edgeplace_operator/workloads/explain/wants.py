@@ -12,18 +12,14 @@ from edgeplace_operator.core.capacity import Flags, demand_of
 from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.templates import parse_template
 from edgeplace_operator.scheduler import statuses
+from edgeplace_operator.workloads.kind import Shortage
 from edgeplace_operator.workloads.pools.template import sdk_image
+from edgeplace_operator.workloads.registry import REGISTRY
 from edgeplace_operator.workloads.summary import Client, Entry, figures
 
-NOUNS = {
-    "GameSession": ("match", "matches"),
-    "Pod": ("pod", "pods"),
-    "EdgeApplication": ("application", "applications"),
-    "Renderer": ("demand point", "demand points"),
-    "EdgeService": ("user", "users"),
-    "VRFleet": ("user", "users"),
-    "ServerPool": ("idle server", "idle servers"),
-}
+_SHORTAGES = {name: kind.shortage for name, kind in REGISTRY.items() if kind.shortage}
+_SHORTAGES["Pod"] = Shortage(("pod", "pods"), whole=True)
+NOUNS = {name: shortage.nouns for name, shortage in _SHORTAGES.items()}
 
 
 class Want(NamedTuple):
@@ -39,7 +35,7 @@ class Want(NamedTuple):
 
 def is_single(entry: Entry) -> bool:
     """Whether it is placed as a whole, or else client by client."""
-    return entry.key.kind in ("GameSession", "Pod", "EdgeApplication")
+    return _SHORTAGES[entry.key.kind].whole
 
 
 def placed(entry: Entry) -> int:
@@ -65,7 +61,7 @@ def wants_of(cache: Cache, latency_map: LatencyMap, entry: Entry) -> Iterator[Wa
     usable = np.isfinite(hint.cost) & table.open_to(hint.needs.rules)
     if hint.needs.host_ports:
         usable &= ~cache.ledger.capacity().clashes(hint.needs)
-    if entry.key.kind in ("Renderer", "VRFleet"):  # A replica there is full, and cannot grow.
+    if not _SHORTAGES[entry.key.kind].grows:
         usable[[table.index[name] for name in entry.nodes if name in table.index]] = False
     delay = delay.sum(axis=0, keepdims=True) if is_single(entry) else delay
     delay = np.where(usable, delay, np.inf)
@@ -93,9 +89,6 @@ def _of_pool(cache: Cache, latency_map: LatencyMap, entry: Entry) -> Iterator[Wa
 
 def _pods(cache: Cache, entry: Entry, usual: Needs, clients: list[Client]) -> list[Needs]:
     """The pods that would serve these clients."""
-    if entry.key.kind not in ("EdgeApplication", "EdgeService"):
-        return [usual]
-    spec = cache.workloads[entry.key].spec
-    if entry.key.kind == "EdgeApplication":
-        return [parse_template(component).needs for component in spec.components]
-    return [parse_template(spec, spec.per_user).sized(sum(client.heads for client in clients))]
+    if pods := _SHORTAGES[entry.key.kind].pods:
+        return pods(cache.workloads[entry.key].spec, sum(client.heads for client in clients))
+    return [usual]

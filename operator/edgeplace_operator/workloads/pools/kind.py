@@ -8,7 +8,7 @@ from edgeplace_operator.core.traits import Traits
 from edgeplace_operator.core.workloads import Workload
 from edgeplace_operator.scheduler import statuses
 from edgeplace_operator.workloads.explain import pools
-from edgeplace_operator.workloads.kind import Gauge, WorkloadKind, pool_label
+from edgeplace_operator.workloads.kind import Gauge, Shortage, WorkloadKind, pool_label
 from edgeplace_operator.workloads.pools.reconciler import reconcile
 from edgeplace_operator.workloads.pools.rollout import FAILING
 from edgeplace_operator.workloads.pools.summary import stock_of, summarize
@@ -39,6 +39,7 @@ SERVER_POOL = WorkloadKind(
     Traits(spare=True),
     reconcile=reconcile,
     explain=lambda snapshot, request, _, given: pools.explain(snapshot, request, given),
+    shortage=Shortage(("idle server", "idle servers")),
     summarize=summarize,
     gauges=_gauges,
 )

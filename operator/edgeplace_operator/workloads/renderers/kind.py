@@ -4,18 +4,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 from edgeplace_operator.api import kinds
-from edgeplace_operator.api.workloads import DemandPoint, RendererSpec
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.traits import Traits
 from edgeplace_operator.core.workloads import Workload
-from edgeplace_operator.workloads.explain import replicated
 from edgeplace_operator.workloads.kind import (
     Gauge,
     LatencyBound,
+    Shortage,
     WorkloadKind,
     listed_origins,
     unserved_gauge,
 )
+from edgeplace_operator.workloads.renderers.explainer import RendererExplainer, bound_of
 from edgeplace_operator.workloads.renderers.model import RendererModel
 from edgeplace_operator.workloads.summary import (
     Client,
@@ -26,15 +26,11 @@ from edgeplace_operator.workloads.summary import (
 )
 
 
-def _bound_of(spec: RendererSpec, point: DemandPoint) -> float | None:
-    return spec.max_latency_ms if point.max_latency_ms is None else point.max_latency_ms
-
-
 def _summarize(entry: Entry, given: SummaryInput) -> None:
     routes = {name: (node, rtt) for name, node, rtt, _ in served(given.status)}
     for point in given.spec.demand:
         node, rtt = routes.get(point.name, (None, None))
-        entry.clients.append(Client(point.name, point, _bound_of(given.spec, point), node, rtt))
+        entry.clients.append(Client(point.name, point, bound_of(given.spec, point), node, rtt))
     note_cost(entry, given.status)
 
 
@@ -42,7 +38,7 @@ def _bounds(renderer: Workload, _: Mapping[Key, Workload]) -> Iterator[LatencyBo
     points = {point.name: point for point in renderer.spec.demand}
     for name, node, *_rest in served(renderer.status):
         if point := points.get(name):
-            yield LatencyBound(renderer.key, node, point, _bound_of(renderer.spec, point))
+            yield LatencyBound(renderer.key, node, point, bound_of(renderer.spec, point))
 
 
 def _gauges(renderers: Sequence[Workload], _: Mapping[Key, Workload]) -> Iterator[Gauge]:
@@ -56,7 +52,8 @@ RENDERER = WorkloadKind(
     Traits(replicated=True),
     model=RendererModel,
     problem="renderers",
-    explain=partial(replicated.explain, RendererModel),
+    explain=partial(RendererExplainer.explain, RendererModel),
+    shortage=Shortage(("demand point", "demand points"), grows=False),
     summarize=_summarize,
     origins=lambda spec: listed_origins("spec.demand", spec.demand),
     bounds=_bounds,

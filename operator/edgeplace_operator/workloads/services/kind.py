@@ -5,16 +5,18 @@ from functools import partial
 
 from edgeplace_operator.api import kinds
 from edgeplace_operator.core.pods import Key
+from edgeplace_operator.core.templates import parse_template
 from edgeplace_operator.core.traits import Traits
 from edgeplace_operator.core.workloads import Workload
-from edgeplace_operator.workloads.explain import replicated
 from edgeplace_operator.workloads.kind import (
     Gauge,
     LatencyBound,
+    Shortage,
     WorkloadKind,
     listed_origins,
     unserved_gauge,
 )
+from edgeplace_operator.workloads.services.explainer import ServiceExplainer
 from edgeplace_operator.workloads.services.model import ServiceModel
 from edgeplace_operator.workloads.services.sharing import share_nodes
 from edgeplace_operator.workloads.summary import (
@@ -55,7 +57,11 @@ EDGE_SERVICE = WorkloadKind(
     model=ServiceModel,
     solve_together=share_nodes,
     problem="services",
-    explain=partial(replicated.explain, ServiceModel),
+    explain=partial(ServiceExplainer.explain, ServiceModel),
+    shortage=Shortage(
+        ("user", "users"),
+        pods=lambda spec, users: [parse_template(spec, spec.per_user).sized(users)],
+    ),
     summarize=_summarize,
     origins=lambda spec: listed_origins("spec.users", spec.users),
     bounds=_bounds,

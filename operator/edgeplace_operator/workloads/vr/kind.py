@@ -7,10 +7,10 @@ from edgeplace_operator.api import kinds
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.traits import Traits
 from edgeplace_operator.core.workloads import Workload
-from edgeplace_operator.workloads.explain import replicated
 from edgeplace_operator.workloads.kind import (
     Gauge,
     LatencyBound,
+    Shortage,
     WorkloadKind,
     phase_gauge,
 )
@@ -20,6 +20,7 @@ from edgeplace_operator.workloads.summary import (
     Standing,
     SummaryInput,
 )
+from edgeplace_operator.workloads.vr.explainer import FleetExplainer
 from edgeplace_operator.workloads.vr.model import FleetModel
 from edgeplace_operator.workloads.vr.users import without_fleet
 
@@ -71,7 +72,8 @@ VR_FLEET = WorkloadKind(
     model=FleetModel,
     reconcile_orphans=without_fleet,
     problem="vr",
-    explain=partial(replicated.explain, FleetModel),
+    explain=partial(FleetExplainer.explain, FleetModel),
+    shortage=Shortage(("user", "users"), grows=False),
     summarize=_summarize_fleet,
 )
 VR_USER = WorkloadKind(
