@@ -1,4 +1,4 @@
-"""What comes and goes leaves nothing behind in the operator (scenario 16)."""
+"""What comes and goes leaves nothing behind in the operator."""
 
 import os
 import re
@@ -64,7 +64,7 @@ def series(operator):
     return {name for name in operator.metrics() if "api_requests" not in name}
 
 
-def test_scenario_16_series_and_memory_return_after_1000_sessions_and_100_nodes(plane, api):
+def test_series_and_memory_return_after_1000_sessions_and_100_nodes(plane, api):
     operator = Operator(plane)
     operator.program = [sys.executable, "-c", COUNTING]
     with Kubelets(api), operator:

@@ -1,4 +1,4 @@
-"""The operator behind the fault proxy, one fault at a time (scenario 18)."""
+"""The operator behind the fault proxy, one fault at a time."""
 
 import math
 
@@ -37,7 +37,7 @@ def proxy(plane, _proxied, kubelets, given):
 
 
 @pytest.mark.parametrize("trouble", [(math.inf, "resume"), (1, "expire")], ids=["stall", "410"])
-def test_scenario_18_a_pod_that_goes_unseen_gives_its_room_back(plane, api, proxy, trouble):
+def test_a_pod_that_goes_unseen_gives_its_room_back(plane, api, proxy, trouble):
     first = api.create(session("first", "home", ports=GAME_PORT))
     running = wait_for_phase(api, first)
     second = api.create(session("second", "home", ports=GAME_PORT))
@@ -74,7 +74,7 @@ def test_room_stays_taken_until_the_fate_of_a_binding_is_known(api, proxy):
     assert not pods_of(api, second)
 
 
-def test_scenario_18_a_session_that_is_deleted_unseen_is_forgotten(plane, api, proxy):
+def test_a_session_that_is_deleted_unseen_is_forgotten(plane, api, proxy):
     """It would otherwise get the room that comes free."""
     api.create(pod("other", "only"))
     gone = api.create(session("gone", "home"))

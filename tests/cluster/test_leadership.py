@@ -1,4 +1,4 @@
-"""Two replicas and a Lease: one writer at a time, and nothing booked twice (scenario 17)."""
+"""Two replicas and a Lease: one writer at a time, and nothing booked twice."""
 
 import json
 import time
@@ -36,9 +36,7 @@ def matches(first, last):
     return [session(f"match-{n}", "home", ports=GAME_PORT) for n in range(first, last)]
 
 
-def test_scenario_17_the_leader_is_paused_past_its_lease_and_the_next_is_killed(
-    api, given, start_operator
-):
+def test_the_leader_is_paused_past_its_lease_and_the_next_is_killed(api, given, start_operator):
     given(network(("home", "edge", 5)), *(node(f"node-{n}", "edge", cpu=10) for n in range(6)))
     first = start_operator("--lease-duration=3", leader_elect=True)
     second = start_operator("--lease-duration=3", leader_elect=True)

@@ -44,9 +44,7 @@ def on(name):
     return lambda found: found["spec"]["nodeName"] == name
 
 
-def test_scenario_6_a_cordoned_node_loses_its_replica_and_keeps_its_match(
-    plane, api, given, kubelets
-):
+def test_a_cordoned_node_loses_its_replica_and_keeps_its_match(plane, api, given, kubelets):
     given(*near_and_far())
     body, match = placed(api), api.create(session("match", "home"))
     playing, start = wait_for_phase(api, match), len(plane.writes())
@@ -59,7 +57,7 @@ def test_scenario_6_a_cordoned_node_loses_its_replica_and_keeps_its_match(
     assert wait_for_phase(api, match, "Succeeded")["node"] == "near"
 
 
-def test_scenario_13_latency_that_wobbles_moves_nothing_until_a_gain_is_clear(plane, api, given):
+def test_latency_that_wobbles_moves_nothing_until_a_gain_is_clear(plane, api, given):
     given(*near_and_far())
     body, dice = placed(api), random.Random(0)
     start = len(plane.writes())
@@ -78,7 +76,7 @@ def test_scenario_13_latency_that_wobbles_moves_nothing_until_a_gain_is_clear(pl
     assert event["message"] == "Gain: it saves 40.0%; starting on far, leaving near"
 
 
-def test_scenario_14_many_moves_at_once_keep_to_the_budget(api, given, kubelets):
+def test_many_moves_at_once_keep_to_the_budget(api, given, kubelets):
     given(*near_and_far())
     bodies = [api.create(renderer(f"r{n}", {"home": 10}, cpu=0.5)) for n in range(6)]
     for body in bodies:
@@ -110,7 +108,7 @@ def test_scenario_14_many_moves_at_once_keep_to_the_budget(api, given, kubelets)
     assert (len(alive), max(counts), min(counts[6:])) == (12, 8, 6)
 
 
-def test_scenario_15_a_planned_move_is_dropped_when_its_node_fills_up(plane, api, given, kubelets):
+def test_a_planned_move_is_dropped_when_its_node_fills_up(plane, api, given, kubelets):
     given(*near_and_far(), node("side", "side"), report("elsewhere", {"near": 5}))
     others = [api.create(renderer(f"r{n}", {"elsewhere": 10})) for n in range(2)]
     for other in others:

@@ -81,7 +81,7 @@ def test_a_pod_can_learn_where_it_is_and_the_status_says_the_same(api, given):
     assert replica["ports"] == [{"name": "game", "port": port, "protocol": "UDP"}]
 
 
-def test_scenario_4_a_burst_of_users_fills_as_few_servers_as_it_needs(
+def test_a_burst_of_users_fills_as_few_servers_as_it_needs(
     plane, api, given, kubelets, hasty_operator
 ):
     given(*(node(f"n{n}", "home") for n in range(8)))

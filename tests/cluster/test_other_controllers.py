@@ -28,7 +28,7 @@ def placed_on(status):
     return [replica["node"] for replica in status.get("replicas", ()) if replica.get("address")]
 
 
-def test_scenario_20_a_volume_that_cannot_be_mounted_is_in_the_status(api, given):
+def test_a_volume_that_cannot_be_mounted_is_in_the_status(api, given):
     given(node("a", "home"))
     volumes = [{"name": "maps", "configMap": {"name": "absent"}}]
     mounting = container(volumeMounts=[{"name": "maps", "mountPath": "/maps"}])
@@ -40,7 +40,7 @@ def test_scenario_20_a_volume_that_cannot_be_mounted_is_in_the_status(api, given
 
 
 @pytest.mark.parametrize("kind", ["GameSession", "Renderer"])
-def test_scenario_27_a_toleration_that_admission_adds_opens_a_node(api, given, kind):
+def test_a_toleration_that_admission_adds_opens_a_node(api, given, kind):
     taint = {"key": "nvidia.com/gpu", "effect": "NoSchedule"}
     runtime = {"apiVersion": "node.k8s.io/v1", "kind": "RuntimeClass", "metadata": {"name": "gpu"}}
     runtime |= {
@@ -58,7 +58,7 @@ def test_scenario_27_a_toleration_that_admission_adds_opens_a_node(api, given, k
     assert [each["spec"]["nodeName"] for each in pods_of(api, made)] == ["near"]
 
 
-def test_scenario_28_a_denied_binding_is_reported_and_holds_no_room(api, given):
+def test_a_denied_binding_is_reported_and_holds_no_room(api, given):
     given(node("a", "home", cpu=1))
     with denying(api, "pods/binding", "CREATE", "request.name.startsWith('match-')"):
         match = api.create(session("match", "home"))
@@ -102,7 +102,7 @@ def test_a_denied_status_leaves_an_event(api, given):
 
 
 @pytest.mark.parametrize("limit", [{"maxUnavailable": 1}, {"minAvailable": "50%"}])
-def test_scenario_29_a_budget_that_can_never_be_met_says_what_to_write(api, given, limit):
+def test_a_budget_that_can_never_be_met_says_what_to_write(api, given, limit):
     budget = {"apiVersion": "policy/v1", "kind": "PodDisruptionBudget", "metadata": {"name": "it"}}
     selector = {"matchLabels": {"edgeplace.dev/workload": "it"}}
     given(*near_and_far(), budget | {"spec": limit | {"selector": selector}})
@@ -130,7 +130,7 @@ def test_two_budgets_on_one_pod_are_reported_without_that_advice(api, given):
 
 
 @pytest.mark.parametrize("key", ["karpenter.sh/disrupted", "ToBeDeletedByClusterAutoscaler"])
-def test_scenario_30_replicas_leave_a_node_that_an_autoscaler_takes_away(api, given, key):
+def test_replicas_leave_a_node_that_an_autoscaler_takes_away(api, given, key):
     given(*near_and_far())
     shared = api.create(renderer("it", {"home": 1}))
     wait_for_status(api, shared, lambda status: placed_on(status) == ["near"])
@@ -138,7 +138,7 @@ def test_scenario_30_replicas_leave_a_node_that_an_autoscaler_takes_away(api, gi
     wait_for_status(api, shared, lambda status: placed_on(status) == ["far"])
 
 
-def test_scenario_31_a_nominated_pod_counts_on_its_node(api, given, observer):
+def test_a_nominated_pod_counts_on_its_node(api, given, observer):
     given(*near_and_far(cpu=1), pod("urgent"))
     api.patch("Pod", "urgent", {"status": {"nominatedNodeName": "near"}}, subresource="status")
     observer.catch_up()
@@ -147,7 +147,7 @@ def test_scenario_31_a_nominated_pod_counts_on_its_node(api, given, observer):
     wait_for_phase(api, api.create(session("strict", "home", maxLatencyMs=10)))
 
 
-def test_scenario_32_what_the_template_says_about_eviction_wins(api, given):
+def test_what_the_template_says_about_eviction_wins(api, given):
     given(node("a", "home"))
     notes = {"cluster-autoscaler.kubernetes.io/safe-to-evict": "true"}
     match = api.create(session("match", "home", template=template(metadata={"annotations": notes})))
@@ -156,7 +156,7 @@ def test_scenario_32_what_the_template_says_about_eviction_wins(api, given):
     assert notes.items() <= made.items() and made["karpenter.sh/do-not-disrupt"] == "true"
 
 
-def test_scenario_33_a_match_gets_the_port_that_has_been_free_longest(api, given, kubelets):
+def test_a_match_gets_the_port_that_has_been_free_longest(api, given, kubelets):
     given(node("a", "home", labels={"edgeplace.dev/port-range": "7000-7002"}))
     ports = []
     for number in range(5):

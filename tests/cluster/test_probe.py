@@ -82,7 +82,7 @@ def test_one_dead_probe_of_a_site_costs_nothing_and_a_client_can_ping(
     api.create(session("match", players=[{"name": "ana"} | origin]))
 
 
-def test_scenario_2_probes_are_jittered_and_one_spike_moves_nothing(
+def test_probes_are_jittered_and_one_spike_moves_nothing(
     api, given, start_operator, start_probe, stand_ins
 ):
     near, far = stand_ins.add("near", lambda source: 5), stand_ins.add("far", lambda source: 80)

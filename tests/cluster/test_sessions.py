@@ -86,7 +86,7 @@ def test_measurements_outrank_links_and_every_origin_works(api, given):
         assert (status["node"], status["latency"]["maxMs"]) == (nearest, rtt)
 
 
-def test_scenario_1_unknown_or_stale_latency_is_never_zero(api, given):
+def test_unknown_or_stale_latency_is_never_zero(api, given):
     old = (datetime.now(UTC) - timedelta(hours=1)).isoformat()
     given(node("a", "fra"), report("oslo", {"fra": 20}, measuredAt=old))
     unknown, stale = api.create_all([session("unknown", "lima"), session("stale", "oslo")])
@@ -102,13 +102,13 @@ def test_scenario_1_unknown_or_stale_latency_is_never_zero(api, given):
     }
 
 
-def test_scenario_3_small_sessions_share_as_few_nodes_as_possible(api, given):
+def test_small_sessions_share_as_few_nodes_as_possible(api, given):
     given(*(node(f"n{index}", "home", cpu=4) for index in range(20)))
     matches = api.create_all(session(f"m{index}", "home") for index in range(6))
     assert len({wait_for_phase(api, match)["node"] for match in matches}) == 2
 
 
-def test_scenario_12_unusable_nodes_are_skipped_and_counted_in_one_event(api, given):
+def test_unusable_nodes_are_skipped_and_counted_in_one_event(api, given):
     given(
         network(("home", "fra", 47)),
         node("full", "home", pods=0),

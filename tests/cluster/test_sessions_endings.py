@@ -41,9 +41,7 @@ def why(status):
 
 
 @pytest.mark.parametrize(("code", "phase"), [(0, "Succeeded"), (3, "Failed")])
-def test_scenario_19_the_server_ends_the_match_while_a_shipper_runs(
-    api, given, kubelets, code, phase
-):
+def test_the_server_ends_the_match_while_a_shipper_runs(api, given, kubelets, code, phase):
     given(node("a", "home", cpu=2))
     ports = [GAME_PORT[0] | {"container": "server"}]
     match = match_of(api, container("shipper"), container("server"), ports=ports)
@@ -65,7 +63,7 @@ def test_a_shipper_that_exits_ends_no_match(api, given, kubelets):
     )
 
 
-def test_scenario_20_a_pull_that_fails_on_one_node_is_tried_on_another(api, given, kubelets):
+def test_a_pull_that_fails_on_one_node_is_tried_on_another(api, given, kubelets):
     given(*near_and_far())
     kubelets.failing_pulls.add("near")
     match = api.create(session("match", "home"))
@@ -79,7 +77,7 @@ def test_scenario_20_a_pull_that_fails_on_one_node_is_tried_on_another(api, give
     ("fields", "words"),
     [({"image": "localhost/missing:1"}, "Pull"), ({"command": ["/missing"]}, "StartError")],
 )
-def test_scenario_20_a_pod_that_starts_nowhere_fails_the_session(api, given, fields, words):
+def test_a_pod_that_starts_nowhere_fails_the_session(api, given, fields, words):
     given(*(node(f"n{number}", "home") for number in range(5)))
     match = match_of(api, container(**fields))
     status = wait_for_phase(api, match, "Failed")
@@ -87,7 +85,7 @@ def test_scenario_20_a_pod_that_starts_nowhere_fails_the_session(api, given, fie
     wait_for(lambda: all(p["status"]["phase"] == "Failed" for p in pods_of(api, match)), "its room")
 
 
-def test_scenario_21_a_server_that_never_gets_ready_fails(api, given):
+def test_a_server_that_never_gets_ready_fails(api, given):
     given(node("a", "home"))
     probe = {"tcpSocket": {"port": 7777}}
     match = match_of(api, game("--start-seconds=inf", readinessProbe=probe))
@@ -95,7 +93,7 @@ def test_scenario_21_a_server_that_never_gets_ready_fails(api, given):
     wait_for(lambda: not pods_of(api, match), "its room")
 
 
-def test_scenario_22_a_failed_init_container_is_named_everywhere(plane, api, given):
+def test_a_failed_init_container_is_named_everywhere(plane, api, given):
     given(node("a", "home"))
     setup = game("--exit-after=0", "--exit-code=3", "--message=no map", name="setup")
     match = match_of(api, container(), spec={"initContainers": [setup]})
@@ -111,7 +109,7 @@ def test_scenario_22_a_failed_init_container_is_named_everywhere(plane, api, giv
 
 
 @pytest.mark.parametrize("reason", ["Evicted", "NodeShutdown", "SomethingNew"])
-def test_scenario_23_a_pod_that_never_ran_is_placed_again(api, given, kubelets, reason):
+def test_a_pod_that_never_ran_is_placed_again(api, given, kubelets, reason):
     given(*near_and_far())
     kubelets.refusing["near"] = reason
     assert wait_for_phase(api, api.create(session("match", "home")))["node"] == "far"
@@ -125,9 +123,7 @@ def test_scenario_23_a_pod_that_never_ran_is_placed_again(api, given, kubelets, 
         ("pressure", "TerminationByKubelet"),
     ],
 )
-def test_scenario_24_a_server_that_exits_0_on_sigterm_was_cut_short(
-    api, given, kubelets, how, reason
-):
+def test_a_server_that_exits_0_on_sigterm_was_cut_short(api, given, kubelets, how, reason):
     given(node("a", "home"))
     match = match_of(api, game())
     name = wait_for_phase(api, match)["podName"]
@@ -139,7 +135,7 @@ def test_scenario_24_a_server_that_exits_0_on_sigterm_was_cut_short(
     assert why(wait_for_phase(api, match, "Failed")).startswith(f"{reason}: it was cut short")
 
 
-def test_scenario_25_a_match_outlasts_a_silent_node(api, given):
+def test_a_match_outlasts_a_silent_node(api, given):
     given(node("a", "home"))
     own = {"key": "node.kubernetes.io/not-ready", "operator": "Exists", "tolerationSeconds": 5}
     match = match_of(api, container(), spec={"tolerations": [own | {"effect": "NoExecute"}]})

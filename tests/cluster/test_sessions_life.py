@@ -77,7 +77,7 @@ def test_a_running_match_stays_when_another_node_becomes_better(api, given):
     assert wait_for_phase(api, match)["node"] == "near"
 
 
-def test_scenario_7_the_status_follows_the_nodes_address(api, given):
+def test_the_status_follows_the_nodes_address(api, given):
     given(node("a", "home", address="192.0.2.1"))
     match = api.create(session("match", "home"))
     assert wait_for_phase(api, match)["address"] == "192.0.2.1"
@@ -97,14 +97,14 @@ def test_a_match_fails_with_its_node(api, given):
     assert not (status.get("address") or status.get("ports") or pods_of(api, match))
 
 
-def test_scenario_9_a_pod_that_the_kubelet_refuses_is_placed_again(api, given, kubelets):
+def test_a_pod_that_the_kubelet_refuses_is_placed_again(api, given, kubelets):
     given(*near_and_far())
     kubelets.refusing["near"] = "OutOfcpu"
     status = wait_for_phase(api, api.create(session("match", "home")))
     assert (status["node"], status["attempts"]) == ("far", 1)
 
 
-def test_scenario_9_the_retries_are_bounded(api, given, kubelets):
+def test_the_retries_are_bounded(api, given, kubelets):
     names = [f"n{index}" for index in range(7)]
     given(*(node(name, "home") for name in names))
     kubelets.refusing = dict.fromkeys(names, "OutOfcpu")
@@ -113,7 +113,7 @@ def test_scenario_9_the_retries_are_bounded(api, given, kubelets):
     assert any("OutOfcpu" in entry.get("message", "") for entry in status["conditions"])
 
 
-def test_scenario_10_the_third_waits_for_room_or_times_out(api, given, kubelets):
+def test_the_third_waits_for_room_or_times_out(api, given, kubelets):
     given(node("a", "home", cpu=2))
     first, _ = (wait_for_phase(api, api.create(session(name, "home"))) for name in ("one", "two"))
     hasty = api.create(session("hasty", "home", placementTimeoutSeconds=1))
@@ -127,7 +127,7 @@ def test_scenario_10_the_third_waits_for_room_or_times_out(api, given, kubelets)
     assert pods_of(api, hasty) == []
 
 
-def test_scenario_11_a_quota_is_reported_and_tried_again_with_back_off(plane, api, given):
+def test_a_quota_is_reported_and_tried_again_with_back_off(plane, api, given):
     given(node("a", "home", cpu=1))
     quota = {"apiVersion": "v1", "kind": "ResourceQuota", "spec": {"hard": {"pods": "0"}}}
     quota["metadata"] = {"name": "none", "namespace": plane.namespace("rationed")}
@@ -144,7 +144,7 @@ def test_scenario_11_a_quota_is_reported_and_tried_again_with_back_off(plane, ap
     assert sum(write.status == 403 for write in plane.writes()[start:]) < 10
 
 
-def test_scenario_11_pod_security_and_an_invalid_pod_stop_nothing_else(plane, api, given):
+def test_pod_security_and_an_invalid_pod_stop_nothing_else(plane, api, given):
     given(node("a", "home"))
     guarded = plane.namespace("guarded", {"pod-security.kubernetes.io/enforce": "baseline"})
     unmounted = container(volumeMounts=[{"name": "absent", "mountPath": "/maps"}])

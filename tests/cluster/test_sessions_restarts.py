@@ -73,7 +73,7 @@ def test_killed_in_a_burst_it_books_nothing_twice_and_loses_nothing(api, given, 
     assert before <= {found["metadata"]["uid"] for found in api.list("Pod")}
 
 
-def test_scenario_5_a_range_of_two_ports_with_one_taken_and_a_restart(api, given, operator):
+def test_a_range_of_two_ports_with_one_taken_and_a_restart(api, given, operator):
     given(*near_and_far(labels=TWO_PORTS))
     holder = container(ports=[{"containerPort": 1, "hostPort": 7000, "protocol": "UDP"}])
     given(pod("foreign", "near", containers=[holder]))
@@ -88,7 +88,7 @@ def test_scenario_5_a_range_of_two_ports_with_one_taken_and_a_restart(api, given
     assert api.get("GameSession", "first")["status"] == first
 
 
-def test_scenario_8_a_pod_and_its_node_vanish_while_the_operator_is_down(api, given, operator):
+def test_a_pod_and_its_node_vanish_while_the_operator_is_down(api, given, operator):
     only = node("a", "home", cpu=1, labels={"edgeplace.dev/port-range": "7000-7000"})
     given(only)
     lost = api.create(session("lost", "home", ports=GAME_PORT))

@@ -157,7 +157,7 @@ async def test_a_match_of_an_earlier_release_gets_times_only_with_a_deadline():
         assert condition(cluster.status("match"), "Ready")["reason"] == "DeadlineExceeded"
 
 
-async def test_scenario_26_a_replica_serves_again_when_its_node_is_back():
+async def test_a_replica_serves_again_when_its_node_is_back():
     async with running(start_timeout=60) as cluster:
         cluster.apply(renderer("it", {"home": 1}, maxLatencyMs=10))
         await sleep(2)

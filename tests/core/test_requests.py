@@ -79,7 +79,7 @@ def test_ports_clash_on_one_protocol_and_address_or_any_address():
     ("wanted", "held", "infeasible", "counted"),
     [(1, 4, False, 4), (4, 1, False, 4), (9, 1, True, 1)],
 )
-def test_scenario_35_a_pod_that_is_resized_as_a_whole(wanted, held, infeasible, counted):
+def test_a_pod_that_is_resized_as_a_whole(wanted, held, infeasible, counted):
     spec = {"containers": [{"name": "a"}], "resources": {"requests": {"cpu": wanted}}}
     status = {"resources": {"requests": {"cpu": held}}, "allocatedResources": {"cpu": held}}
     status["conditions"] = [{"type": "PodResizePending", "reason": "Infeasible"}] * infeasible

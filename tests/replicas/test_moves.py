@@ -172,7 +172,7 @@ def test_do_not_move_holds_against_gain_and_drain_until_it_is_lifted(on_pod, und
     assert world.places() == ["far"]
 
 
-def test_scenario_34_it_is_ready_while_a_replica_is_replaced_and_every_client_is_served():
+def test_it_is_ready_while_a_replica_is_replaced_and_every_client_is_served():
     world = towns(2)
     world.latencies("t0", a1=30)
     world.apply(renderer("it", {"t0": 100, "t1": 100}))
