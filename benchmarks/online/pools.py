@@ -82,10 +82,7 @@ def run(context: Context, cities: Cities, seeds: Sequence[int]) -> None:
     rows = [[name, *compare(cities, case, seeds[0])] for name, case in cases.items()]
     context.table("online-pools", header, rows)
     running, limits = (10, [100]) if context.quick else (300, [100, 1000])
-    rows = [
-        [limit, *np.mean([surge(cities, seed, running, limit) for seed in seeds], axis=0)]
-        for limit in limits
-    ]
+    rows = [[limit, *surge(cities, seeds[0], running, limit)] for limit in limits]
     context.table("online-surge", ["maxIdle", *(f"start {n + 1}" for n in range(6))], rows)
 
 
