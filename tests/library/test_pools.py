@@ -94,3 +94,8 @@ def test_nearly_all_matches_of_a_trace_start_warm():
     matches = trace(Cities.made_up(), 100, 200, 2 * WARM_UP_SECONDS)
     played = planner.play(matches, Nodes.equal(matches, 100, 0.1), priced=True, pool={})
     assert played.warm[matches.arrival > WARM_UP_SECONDS].mean() > 0.985 and played.idle < 0.2
+
+
+def test_the_first_matches_ask_for_few_servers():
+    first = pools.size(age=[0], rtt=[[5, 90]], start_seconds=10)
+    assert first.target.tolist() == [2, 0] and first.reason[0] == "demand" and not first.capped

@@ -109,7 +109,7 @@ def test_components_come_go_and_change_with_their_services():
         world.change("EdgeApplication", "it", components=changed, traffic=[])
         world.wait(40)
         assert front in world.pods() and len(world.pods()) == 2
-    assert list(world.cache.services.values()) == [{"it-front", "it-cache"}]
+    assert list(world.cache.services._names.values()) == [{"it-front", "it-cache"}]
     assert [entry["service"] for entry in world.status("it")["components"]] == [
         "it-front",
         "it-cache",

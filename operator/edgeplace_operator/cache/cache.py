@@ -8,19 +8,18 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from edgeplace.network import Network
 from edgeplace_operator.api.errors import InvalidResource
 from edgeplace_operator.api.kinds import KINDS, NETWORK_KINDS, parse_spec
 from edgeplace_operator.api.network import EdgeNetworkSpec
 from edgeplace_operator.cache.admission import AdmissionCache
 from edgeplace_operator.cache.demand import Demand
-from edgeplace_operator.cache.latency import LatencyMap, same_network
+from edgeplace_operator.cache.latency import LatencyMap, same_network, same_paths
 from edgeplace_operator.cache.ledger import Ledger
 from edgeplace_operator.cache.network import NetworkCache
 from edgeplace_operator.cache.pods import ASSUMED_UID, PodCache
 from edgeplace_operator.cache.queue import WorkQueue
+from edgeplace_operator.cache.services import ServiceCache
 from edgeplace_operator.cache.state import ReconcileState
 from edgeplace_operator.cache.unschedulable import Unschedulable
 from edgeplace_operator.core.nodes import Node, parse_node
@@ -64,8 +63,7 @@ class Cache:
         """The workloads that can move."""
         self.users: dict[Key, dict[Key, None]] = {}
         """By parent, which need not exist."""
-        self.services: dict[tuple[Key, str], set[str]] = {}
-        """The names of our Services, by the key and UID of their owner."""
+        self.services = ServiceCache()
         self.states: dict[Key, ReconcileState] = {}
         self.deleted_pod: dict[Key, Pod] = {}
         """For a workload that runs to completion, the last state of its pod once that is gone."""
@@ -90,7 +88,6 @@ class Cache:
         """By UID, the last Warning Event of each pod that is stuck."""
         self._clock = clock
         self._namespaces = namespaces
-        self._service_owners: dict[Key, tuple[Key, str]] = {}
         self._written: dict[Key, int] = {}
         self._network: Network | None = None
         self._latency_map: LatencyMap | None = None
@@ -142,7 +139,7 @@ class Cache:
             return
         self._network, self._latency_map = network, None
         self.map_changes += 1
-        if before and _has_the_same_paths(before, network):
+        if before and same_paths(before, network):
             self._latencies_changed = True
             self.queue.on_due(None)
         else:
@@ -310,17 +307,7 @@ class Cache:
             self.network_cache.drop_report(key.name)
 
     def _put_service(self, key: Key, owner: tuple[Key, str] | None) -> None:
-        before = self._service_owners.pop(key, None)
-        if before:
-            self.services[before].discard(key.name)
-            if not self.services[before]:
-                del self.services[before]
-        if owner:
-            self._service_owners[key] = owner
-            self.services.setdefault(owner, set()).add(key.name)
-        for affected, _ in filter(None, {before, owner} if before != owner else ()):
-            if affected in self.workloads:
-                self.queue.add(affected)
+        self.queue.add_all(filter(self.workloads.__contains__, self.services.put(key, owner)))
 
     def _put_workload(self, workload: Workload) -> None:
         key, before = workload.key, self.workloads.get(workload.key)
@@ -417,12 +404,3 @@ class Cache:
             asked = before and (before.uid, before.request, before.needs, before.labels)
             if asked != (after.uid, after.request, after.needs, after.labels):
                 self.queue.invalidate(after.key)
-
-
-def _has_the_same_paths(first: Network, second: Network) -> bool:
-    """Whether only round trips differ, as from one report of a probe to the next."""
-    return (
-        (first.sites, first.geo) == (second.sites, second.geo)
-        and first.topology is second.topology
-        and np.array_equal(np.isinf(first.rtt), np.isinf(second.rtt))
-    )

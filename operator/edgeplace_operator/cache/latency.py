@@ -189,3 +189,12 @@ def same_network(first: Network, second: Network) -> bool:
 
 def _same(first: Floats | None, second: Floats | None) -> bool:
     return first is second if first is None or second is None else np.array_equal(first, second)
+
+
+def same_paths(first: Network, second: Network) -> bool:
+    """Whether only round trips differ, as from one report of a probe to the next."""
+    return (
+        (first.sites, first.geo) == (second.sites, second.geo)
+        and first.topology is second.topology
+        and np.array_equal(np.isinf(first.rtt), np.isinf(second.rtt))
+    )

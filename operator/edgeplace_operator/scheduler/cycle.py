@@ -106,7 +106,7 @@ def request_for(cache: Cache, key: Key) -> ReconcileRequest | None:
         pool=pool if pool and not pool.deleting else None,
         use=cache.demand.record(key).use() if workload.traits.spare else None,
         warnings={pod.uid: cache.warnings[pod.uid] for pod in pods if pod.uid in cache.warnings},
-        services=frozenset(cache.services.get((key, workload.uid), ())),
+        services=cache.services.owned_by(key, workload.uid),
     )
 
 

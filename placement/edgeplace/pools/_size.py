@@ -139,6 +139,8 @@ def _plan(
     if not len(rows):
         rate, *others = np.zeros((4, len(held)))
         return _Plan(_within(least, held, rate, total), rate, *others)
+    # A few matches say so little of the rate that its tail would ask for many servers for each.
+    most = np.minimum(most, np.maximum(held, len(rows) + 1))
     expected = forecast(age[rows], best, len(held), start)
     choices = Choices(rtt, detour, rows, best, room > 0)
     allowance = max(_MARGIN * (1 - ratio), 1e-6)
