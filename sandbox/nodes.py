@@ -1,7 +1,7 @@
 """Simulated nodes. All their state is in the API server, so any process can change it."""
 
+import time
 import zlib
-from datetime import UTC, datetime
 
 from sandbox.client import Api, Body
 
@@ -71,4 +71,4 @@ def condition(kind: str, holds: bool) -> Body:
 
 
 def now() -> str:
-    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time()))

@@ -131,7 +131,7 @@ def _endpoints(kind: str, body: Body) -> _Endpoints:
 
 
 class Judge:
-    """With `patient`, an endpoint is judged only when it appears, not for how long it stays."""
+    """With `patient`, the caller judges a session's pods, and for how long an endpoint stays."""
 
     def __init__(self, grace: float, *, patient: bool = False) -> None:
         self.violations: dict[str, None] = {}
@@ -161,16 +161,13 @@ class Judge:
                     self._check_endpoints(workload, judged, change.time)
         if not blind:
             for change in grown:
-                self._check_session(change)
+                if not self._patient:
+                    self._check_session(change)
                 self._check_fit(change)
 
     def finish(self, now: float) -> None:
         for workload, endpoints in self._published.items():
             self._check_endpoints(workload, endpoints, now)
-
-    def forget_run(self, namespace: str, session_uid: str) -> None:
-        """Lets a session have another pod, although one has run."""
-        self._ran_in.pop(f"{namespace}/{session_uid}", None)
 
     def _put_pod(self, change: Change) -> bool:
         """Tells whether one of our pods is new, newly bound or resized."""

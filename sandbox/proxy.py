@@ -5,8 +5,10 @@ import math
 import re
 import ssl
 import threading
-from collections.abc import Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal, Self, TypeVar
 
 import aiohttp
@@ -18,11 +20,13 @@ from sandbox.client import Body
 from sandbox.control_plane import ControlPlane
 
 _Value = TypeVar("_Value")
-Ending = Literal["resume", "drop", "expire"]
+Ending = Literal["resume", "drop", "garble", "expire"]
 
 _PASSED_ON = ("Authorization", "Accept", "Content-Type", "User-Agent")
 _REASONS = {
     401: "Unauthorized",
+    403: "Forbidden",
+    404: "NotFound",
     409: "Conflict",
     410: "Expired",
     429: "TooManyRequests",
@@ -45,18 +49,46 @@ class Trap:
     """The later ones are requests about the same path as the first."""
     sprung: Callable[[], None] = lambda: None
     """Called at the first."""
-    _path: str | None = field(default=None, init=False)
+    late: float = 0
+    """The seconds after which the first, which is not carried out, reaches the server after all."""
+    path: str = field(default="", init=False)
+    """Of the object that the first was about."""
 
     def awaits(self, method: str, path: str) -> bool:
-        if self._path is None:
-            return bool(re.search(self.pattern, f"{method} {path}"))
-        return self.times > 0 and path.startswith(self._path)
+        if self.times <= 0:
+            return False
+        if self.path:
+            return path.startswith(self.path)
+        return bool(re.search(self.pattern, f"{method} {path}"))
 
     def spring(self, path: str) -> None:
-        if self._path is None:
-            self._path = re.sub("/(binding|eviction|status)$", "", path)
+        if not self.path:
+            self.path = re.sub("/(binding|eviction|status)$", "", path)
             self.sprung()
         self.times -= 1
+
+    def take_delay(self) -> float:
+        late, self.late = self.late, 0
+        return late
+
+
+class Traps:
+    def __init__(self) -> None:
+        self._traps: list[Trap] = []
+
+    def add(self, trap: Trap) -> None:
+        self._traps = [*(other for other in self._traps if other.times > 0), trap]
+
+    def clear(self) -> None:
+        self._traps = []
+
+    def spring(self, method: str, path: str, *, carried_out: bool) -> Trap | None:
+        """The one that this request falls into, if any."""
+        for trap in self._traps:
+            if trap.carried_out == carried_out and trap.awaits(method, path):
+                trap.spring(path)
+                return trap
+        return None
 
 
 class _Stream:
@@ -77,7 +109,8 @@ class Proxy:
         self._trust = ssl.create_default_context(cafile=plane.authority.certificate)
         self._identity = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
         self._identity.load_cert_chain(*plane.authority.issue("proxy"))
-        self._traps: list[Trap] = []
+        self._traps = Traps()
+        self._late: set[asyncio.Task[None]] = set()
         self._streams: set[_Stream] = set()
 
     def __enter__(self) -> Self:
@@ -94,18 +127,15 @@ class Proxy:
         self._loop.close()
 
     def set(self, trap: Trap) -> None:
-        async def add() -> None:
-            self._traps = [*(other for other in self._traps if other.times > 0), trap]
-
-        self._call(add())
+        self._traps.add(trap)
 
     def clear(self) -> None:
-        self._traps = []
+        self._traps.clear()
 
     def disturb(self, resource: str, silence: float, ending: Ending = "resume") -> int:
         """The open watches of a resource, such as `pods`, say nothing for some seconds.
 
-        Then they catch up, are cut, or end with 410. Returns how many there were.
+        Then they catch up, are cut, end with half an event, or end with 410. Returns how many.
         """
 
         async def disturb() -> int:
@@ -131,35 +161,36 @@ class Proxy:
         await web.TCPSite(self._runner, "127.0.0.1", self._port, ssl_context=self._identity).start()
 
     async def _stop(self) -> None:
+        for task in self._late:
+            task.cancel()
         await self._runner.cleanup()
         await self._session.close()
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
         try:
             data = await request.content.read()
-            if trap := self._trap_for(request, carried_out=False):
-                return _spoil(request, trap.status)
-            async with self._session.request(
+            send = partial(
+                self._session.request,
                 request.method,
                 URL(self._server + request.raw_path, encoded=True),
                 data=data or None,
                 headers={k: request.headers[k] for k in _PASSED_ON if k in request.headers},
-            ) as reply:
+            )
+            spring = partial(self._traps.spring, request.method, request.path)
+            if trap := spring(carried_out=False):
+                if late := trap.take_delay():
+                    self._late.add(task := asyncio.create_task(_send_late(send, late)))
+                    task.add_done_callback(self._late.discard)
+                return _spoil(request, trap.status)
+            async with send() as reply:
                 if reply.ok and "watch" in request.query:
                     return await self._relay(request, reply)
                 body = await reply.read()
-            if reply.ok and (trap := self._trap_for(request, carried_out=True)):
+            if reply.ok and (trap := spring(carried_out=True)):
                 return _spoil(request, trap.status)
             return web.Response(status=reply.status, body=body, content_type=reply.content_type)
         except (aiohttp.ClientError, OSError):
             return _spoil(request, 0)
-
-    def _trap_for(self, request: web.BaseRequest, *, carried_out: bool) -> Trap | None:
-        for trap in self._traps:
-            if trap.carried_out == carried_out and trap.awaits(request.method, request.path):
-                trap.spring(request.path)
-                return trap
-        return None
 
     async def _relay(
         self, request: web.BaseRequest, reply: aiohttp.ClientResponse
@@ -178,6 +209,9 @@ class Proxy:
                     await (asyncio.Future() if silence == math.inf else asyncio.sleep(silence))
                     if ending == "drop":
                         return _spoil(request, 0)
+                    if ending == "garble":
+                        await response.write(b'{"type": "MODIFIED", "object": {"meta')
+                        return response
                     if ending == "expire":
                         event = {"type": "ERROR", "object": _refusal(410)}
                         await response.write(orjson.dumps(event) + b"\n")
@@ -193,6 +227,12 @@ class Proxy:
             self._streams.discard(stream)
             if not reading.cancel():
                 reading.exception()
+
+
+async def _send_late(send: Callable[[], Awaitable[aiohttp.ClientResponse]], delay: float) -> None:
+    await asyncio.sleep(delay)
+    with suppress(aiohttp.ClientError, OSError):
+        (await send()).release()
 
 
 def _spoil(request: web.BaseRequest, status: int) -> web.Response:

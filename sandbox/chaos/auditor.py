@@ -4,21 +4,21 @@ import math
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from typing import Generic, TypeVar
 
 import orjson
 
 from sandbox import fit
+from sandbox.chaos.endpoints import DeadEndpoints
 from sandbox.chaos.facts import (
-    ENDED,
-    PREFIX,
     Facts,
     Latencies,
     bound_of,
     called,
     clients_of,
+    is_bad,
     is_leaving,
     name_of,
     note,
@@ -26,12 +26,11 @@ from sandbox.chaos.facts import (
     status_of,
     uid,
 )
+from sandbox.chaos.matches import Matches
 from sandbox.client import Body
 from sandbox.observer import JUDGED, Judge, change_of
 
 _Value = TypeVar("_Value")
-
-_MOST_REFUSALS = 5
 
 
 class _Past(Generic[_Value]):
@@ -61,20 +60,24 @@ class Auditor:
         """Hold it to read `facts`."""
         self.facts = Facts()
         self.tally: Counter[str] = Counter()
-        self.evicted: set[str] = set()
-        """The UIDs of pods that somebody else is about to remove."""
+        self.matches = Matches(self.facts, self.tally, self._broken, grace)
+        self.dead_endpoints = DeadEndpoints(self.facts, grace)
+        self.turned_away: Counter[str] = Counter()
+        """How many pods each node's kubelet has refused for its own pressure."""
+        self.on_binding: dict[str, Callable[[], None]] = {}
+        """By a workload's name: called when its first pod is bound."""
         self._grace = grace
-        # While faults keep the operator from writing, it cannot withdraw an endpoint in time.
         self._judge = Judge(grace, patient=True)
         self._latencies: _Past[Latencies] = _Past()
         self._specs: defaultdict[str, _Past[Body]] = defaultdict(_Past)
         self._readiness: defaultdict[str, _Past[bool]] = defaultdict(_Past)
-        self._refusals: Counter[str | None] = Counter()
-        self._lost: set[str | None] = set()
-        """Sessions whose pod somebody else removed."""
-        self._unannounced: set[str | None] = set()
-        self._outrun: set[str | None] = set()
-        """Sessions whose last pod a kubelet refused."""
+
+    def patrol(self) -> None:
+        """Looks for what is overdue."""
+        with self.lock:
+            self.matches.patrol()
+            for complaint in self.dead_endpoints.patrol():
+                self._broken(complaint)
 
     def violations(self) -> list[str]:
         with self.lock:
@@ -94,67 +97,35 @@ class Auditor:
                 self._readiness[name_of(body)].add(bool(after and fit.is_ready(after)))
             elif kind == "Pod":
                 self._pod(before, after)
-            elif after and kind != "Service":
+            elif after and kind != "Service" and not is_bad(after):
                 self._workload(before, after)
 
     def _broken(self, what: str) -> None:
         self._judge.violations[what] = None
 
     def _pod(self, before: Body | None, after: Body | None) -> None:
-        if before and not is_leaving(before):
-            self._check_untouched(before, after)
+        self.matches.pod(before, after)
         if after is None:
-            self._note_loss(before or {})
             return
         ours = owner_uid(after) or after["spec"]["schedulerName"] == "edgeplace"
-        if before is None and (owner := self.facts.owner(after)):
+        node, owner = after["spec"].get("nodeName"), self.facts.owner(after)
+        if before is None and owner:
             self._check_alone(after, owner)
-        if after["spec"].get("nodeName") and not (before and before["spec"].get("nodeName")):
+        if node and not (before and before["spec"].get("nodeName")):
             self.tally["pods of ours bound" if ours else "pods of kube-scheduler bound"] += 1
             self._check_binding(after)
-        if after["status"]["phase"] != (before and before["status"]["phase"]) and ours:
-            self._count_start(after)
-
-    def _note_loss(self, pod: Body) -> None:
-        """With a pod may go the only trace that its match ran, before any player was sent there."""
-        session = self.facts.owner(pod)
-        ran = pod["status"]["phase"] in ("Running", "Succeeded")
-        told = status_of(session).get("phase") in ("Running", *ENDED)
-        if session and uid(session) in self._lost and ran and not told:
-            self._unannounced.add(uid(session))
-            self._judge.forget_run(session["metadata"]["namespace"], uid(session))
-
-    def _count_start(self, pod: Body) -> None:
-        session, phase = owner_uid(pod), pod["status"]["phase"]
-        if phase == "Failed":
-            self.tally["pods of ours that lost a race"] += 1
-        if pod["metadata"].get("labels", {}).get(PREFIX + "kind") != "GameSession":
-            return
-        if phase == "Failed":
-            self._refusals[session] += 1
-            self._outrun.add(session)
-        elif phase == "Running":
-            self.tally["matches run"] += 1
-            self.tally["matches run after a lost race"] += session in self._outrun
-            self.tally["matches run again, unannounced before"] += session in self._unannounced
-
-    def _check_untouched(self, before: Body, after: Body | None) -> None:
-        session = self.facts.owner(before)
-        if not (session and session["kind"] == "GameSession"):
-            return
-        running = before["status"]["phase"] == "Running"
-        node_gone = note(before, "node") not in self.facts.of["Node"]
-        if after and not is_leaving(after):
-            if running and _identity(before) != _identity(after):
-                self._broken(f"the running match in {called(before)} was changed")
-        elif uid(before) in self.evicted or node_gone:
-            self._lost.add(uid(session))
-        elif running:
-            self._broken(f"the running match in {called(before)} was deleted")
+            if owner and name_of(owner) in self.on_binding:
+                self.on_binding.pop(name_of(owner))()
+        elif node and before and owner_uid(before) != owner_uid(after):
+            self._check_binding(after)
+        refused = after["status"].get("message", "").startswith("Pod was rejected")
+        if refused and ours and before and not fit.has_ended(before):
+            self.tally["pods of ours that a kubelet refused"] += 1
+            self.turned_away[node] += after["status"]["reason"] == "Evicted"
 
     def _check_alone(self, pod: Body, owner: Body) -> None:
         """A replica is one of a kind on its node, and a component in its application."""
-        if owner["kind"] == "GameSession":
+        if owner["kind"] in ("GameSession", "ServerPool"):
             return
         seat = "part" if owner["kind"] == "EdgeApplication" else "node"
         self.tally["pods started by a move"] += bool(note(pod, "move"))
@@ -169,7 +140,9 @@ class Auditor:
 
     def _check_binding(self, pod: Body) -> None:
         node, owner = pod["spec"]["nodeName"], self.facts.owner(pod)
-        if note(pod, "clients"):
+        if is_bad(owner or pod):
+            self._broken(f"{called(pod)} was bound, although it makes no sense")
+        elif note(pod, "clients"):
             sites = [client["site"] for client in orjson.loads(note(pod, "clients"))]
             self._check_bound(pod, node, [(sites, float(note(pod, "max-latency-ms")))])
         elif owner and owner["kind"] == "GameSession":
@@ -188,8 +161,8 @@ class Auditor:
         if not before or before["spec"] != after["spec"]:
             self._specs[uid(after)].add(after["spec"])
         old, new = status_of(before), status_of(after)
-        if after["kind"] == "GameSession" and old.get("phase") != new.get("phase"):
-            self._check_phase(after, old.get("phase"), new["phase"])
+        if after["kind"] == "GameSession":
+            self.matches.session(before, after)
         elif after["kind"] == "VRUser" and new.get("node") not in (None, old.get("node")):
             fleet = self.facts.of["VRFleet"].get(after["spec"]["fleet"], {})
             wish = [after["spec"]["site"]], bound_of(fleet.get("spec", {}))
@@ -201,17 +174,6 @@ class Auditor:
                 if (client := clients_of(spec).get(name))
             ]
             self._check_bound(after, node, wishes)
-
-    def _check_phase(self, session: Body, old: str | None, new: str) -> None:
-        pods = self.facts.pods(session)
-        ran = any(pod["status"]["phase"] in ("Running", "Succeeded") for pod in pods)
-        excused = uid(session) in self._lost or self._refusals[uid(session)] >= _MOST_REFUSALS
-        if old in ENDED or (old == "Running" and new not in ("Succeeded", "Failed")):
-            self._broken(f"{called(session)} went from {old} to {new}")
-        elif new == "Rejected" and ran:
-            self._broken(f"{called(session)} was rejected although its match ran")
-        elif new == "Failed" and not excused:
-            self._broken(f"{called(session)} failed without a cause: {status_of(session)}")
 
     def _check_bound(
         self, body: Body, node: str, wishes: Iterable[tuple[list[str], float]]
@@ -231,10 +193,6 @@ def session_bound(session: Body) -> float:
     steps = session["spec"].get("latencyRelaxation", ())
     due = (step for step in steps if created + step["afterSeconds"] <= time.time())
     return max((bound_of(holder) for holder in (session["spec"], *due)), default=math.inf)
-
-
-def _identity(pod: Body) -> tuple[object, ...]:
-    return pod["spec"], pod["metadata"].get("labels"), pod["metadata"].get("annotations")
 
 
 def _replaced_by(pod: Body) -> list[str]:

@@ -30,7 +30,7 @@ class Facts:
         if kind == "LatencyReport":
             self.latencies = _latencies(self.of[kind].values())
         elif kind == "Node" and body:
-            self.sites[name] = body["metadata"]["labels"][PREFIX + "site"]
+            self.sites[name] = body["metadata"]["labels"].get(PREFIX + "site", name)
 
     def rtt(self, site: str, node: str, latencies: Latencies | None = None) -> float:
         pair = frozenset((site, self.sites[node]))
@@ -46,13 +46,15 @@ class Facts:
     def pods(self, owner: Body) -> list[Body]:
         return [pod for pod in self.of["Pod"].values() if owner_uid(pod) == uid(owner)]
 
-    def tenants(self, node: str) -> list[fit.Footprint]:
-        pods = (pod for pod in self.of["Pod"].values() if pod["spec"].get("nodeName") == node)
+    def tenants(self, node: str, *, idle: bool = True) -> list[fit.Footprint]:
+        """With or without the pools' `idle` servers."""
+        pods = [pod for pod in self.of["Pod"].values() if pod["spec"].get("nodeName") == node]
+        pods = [pod for pod in pods if idle or not is_idle(pod)]
         return [fit.footprint(pod) for pod in pods if not fit.has_ended(pod)]
 
-    def has_room(self, node: str, specs: Iterable[Body], ports: int) -> bool:
-        """For these pods together, and as many UDP ports of the node's range."""
-        body, tenants = self.of["Node"][node], self.tenants(node)
+    def has_room(self, node: str, specs: Iterable[Body], ports: int, *, idle: bool = False) -> bool:
+        """For these pods together, and as many UDP ports. By default, idle servers give way."""
+        body, tenants = self.of["Node"][node], self.tenants(node, idle=idle)
         if not is_open(body):
             return False
         first, last = map(int, body["metadata"]["labels"][PREFIX + "port-range"].split("-"))
@@ -94,6 +96,15 @@ def holds(body: Body, condition: str) -> bool:
 
 def is_leaving(pod: Body) -> bool:
     return "deletionTimestamp" in pod["metadata"]
+
+
+def is_idle(pod: Body) -> bool:
+    return any(e["kind"] == "ServerPool" for e in pod["metadata"].get("ownerReferences", ()))
+
+
+def is_bad(body: Body) -> bool:
+    """Whether it was spoilt on purpose."""
+    return name_of(body).startswith("bad-")
 
 
 def is_open(node: Body) -> bool:

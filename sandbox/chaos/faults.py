@@ -2,32 +2,28 @@
 
 import math
 import random
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 
-import urllib3
-
-from sandbox.agenda import Agenda
+from sandbox.chaos import admission
 from sandbox.chaos.auditor import Auditor
-from sandbox.chaos.churn import NODES, Churn, node_manifest
-from sandbox.chaos.facts import is_open, name_of, uid
+from sandbox.chaos.churn import Churn
+from sandbox.chaos.manifests import POOL
+from sandbox.chaos.node_faults import Kinds, NodeFaults, Outages
+from sandbox.chaos.rig import LEASE_SECONDS, Replica, Rig
 from sandbox.client import ApiError
-from sandbox.control_plane import ControlPlane
-from sandbox.launcher import Operator
-from sandbox.nodes import fail_node, recover_node, remove_node
-from sandbox.proxy import Ending, Proxy, Trap
+from sandbox.proxy import Ending, Trap
 from sandbox.waiting import wait_for
 
-LEASE_SECONDS = 4
-
-_WATCHED = (
-    *("pods",) * 6,
-    *("gamesessions",) * 3,
-    *("nodes", "nodes", "latencyreports", "services"),
-    *("renderers", "edgeservices", "vrfleets", "vrusers", "edgeapplications"),
+_REFLECTED = (*("pods",) * 6, "nodes", "nodes", "latencyreports", "services")
+_UNDER_KOPF = (
+    *("gamesessions",) * 4,
+    *("serverpools", "renderers", "edgeservices", "vrfleets", "vrusers", "edgeapplications"),
 )
+_HANDOVER = f"PATCH .*/pods/{POOL}-[^/]+$"
 _WRITES = (
     *("POST .*/pods$",) * 3,
     *("POST .*/binding$",) * 3,
@@ -37,43 +33,39 @@ _WRITES = (
     "PUT .*/leases/",
 )
 _READS = ("GET /api", "GET /apis?(/[^/]+){0,2}$")
-_MOST_NODES_OUT = 3
+_DENIED = (
+    *("CREATE pods", "CREATE pods/binding", "UPDATE pods", "DELETE pods"),
+    "UPDATE gamesessions/status",
+)
+_REWRITES = (admission.add_container, admission.raise_requests, admission.add_toleration)
 
 
 class Faults:
-    def __init__(
-        self,
-        plane: ControlPlane,
-        proxy: Proxy,
-        replicas: list[Operator],
-        churn: Churn,
-        auditor: Auditor,
-        seed: int,
-    ) -> None:
+    def __init__(self, rig: Rig, churn: Churn, auditor: Auditor, seed: int) -> None:
         self.struck: Counter[str] = Counter()
-        self._plane, self._api, self._proxy = plane, plane.api, proxy
-        self._replicas, self._churn, self._auditor = replicas, churn, auditor
+        self._rig, self._proxy, self._churn, self._auditor = rig, rig.proxy, churn, auditor
         self._random = random.Random(f"faults {seed}")
-        self._later = Agenda()
-        self._out: set[str] = set()
-        """Nodes, and the processes of paused replicas, that have yet to come back."""
-        self._kinds: dict[str, tuple[int, Callable[[str], object]]] = {
-            "leader killed": (2, self._kill),
-            "leader paused past its Lease": (2, self._pause),
-            "API server restarted": (2, self._restart),
-            "etcd compacted": (4, self._compact),
-            "watch dropped": (8, partial(self._disturb, 1, "drop")),
-            "watch expired with 410": (8, partial(self._disturb, 2, "expire")),
-            "watch stalled for up to 3 s": (8, partial(self._disturb, 3, "resume")),
-            "watch stalled for good": (2, partial(self._disturb, math.inf, "resume")),
-            "409": (10, partial(self._refuse, 409, _WRITES)),
-            "429": (10, partial(self._refuse, 429, _WRITES + _READS)),
-            "500": (10, partial(self._refuse, 500, _WRITES + _READS)),
-            "reply lost after the write": (18, self._lose_reply),
-            "node failed": (4, self._fail_node),
-            "node removed": (2, self._remove_node),
-            "node drained": (4, self._drain_node),
-            "race for a node's last slot": (6, self._contend),
+        self._outages = Outages(rig, self._random)
+        self._kinds: Kinds = {
+            "leader killed": (1, lambda _: self._kill(self._leader())),
+            "leader paused past its Lease": (1, lambda _: self._pause(self._leader())),
+            "leader killed in a handover": (1, partial(self._depose, self._kill)),
+            "leader paused in a handover": (1, partial(self._depose, self._pause)),
+            "API server restarted": (1, self._restart),
+            "etcd compacted": (3, self._compact),
+            **self._watch_faults("watch", _REFLECTED),
+            **self._watch_faults("kopf's watch", _UNDER_KOPF),
+            "kopf's watch refused": (3, self._refuse_watch),
+            "409": (7, partial(self._refuse, 409, (*_WRITES, _HANDOVER))),
+            "429": (7, partial(self._refuse, 429, (*_WRITES, *_READS, _HANDOVER))),
+            "500": (7, partial(self._refuse, 500, (*_WRITES, *_READS, _HANDOVER))),
+            "reply lost after the write": (12, partial(self._lose_reply, _WRITES)),
+            "reply lost after a handover": (5, partial(self._lose_reply, (_HANDOVER,))),
+            "handover timed out, and applied late": (5, self._time_out),
+            "admission denied": (6, self._deny),
+            "admission rewrote": (4, self._rewrite),
+            "bad object": (4, lambda _: churn.spoil()),
+            **NodeFaults(rig, churn, auditor, self._outages, self._random, self._count).kinds(),
         }
 
     @property
@@ -81,7 +73,7 @@ class Faults:
         return list(self._kinds)
 
     def deal(self) -> Iterator[Callable[[], object]]:
-        """Each kind once, the slow ones last, and then shuffled decks of a hundred."""
+        """Each kind once, the slow ones last, and then shuffled decks."""
         deck = self.kinds[::-1]
         while True:
             yield from (partial(self._try, kind) for kind in deck)
@@ -93,10 +85,18 @@ class Faults:
 
     def end(self) -> None:
         self._proxy.clear()
-        try:
-            wait_for(lambda: not self._out, lambda: f"{self._out} to come back")
-        finally:
-            self._later.stop()
+        self._rig.admission.clear()
+        self._outages.wait_for_all()
+
+    def _watch_faults(self, name: str, resources: tuple[str, ...]) -> Kinds:
+        disturb = partial(self._disturb, resources)
+        return {
+            f"{name} dropped": (3, partial(disturb, 1, "drop")),
+            f"{name} cut in the middle of an event": (2, partial(disturb, 1, "garble")),
+            f"{name} expired with 410": (4, partial(disturb, 2, "expire")),
+            f"{name} stalled for up to 3 s": (4, partial(disturb, 3, "resume")),
+            f"{name} stalled for good": (1, partial(disturb, math.inf, "resume")),
+        }
 
     def _try(self, kind: str) -> None:
         with suppress(ApiError):  # A server that has just started refuses for a moment.
@@ -106,43 +106,73 @@ class Faults:
     def _count(self, kind: str) -> None:
         self.struck[kind] += 1
 
-    def _leader(self) -> Operator:
+    def _leader(self) -> Replica:
         """Waits until the other could take over."""
 
-        def leader() -> Operator | None:
-            if any(str(replica.process.pid) in self._out for replica in self._replicas):
+        def leader() -> Replica | None:
+            self._auditor.patrol()
+            replicas = self._rig.replicas
+            if "leader" in self._outages.out or not all(each.is_ready() for each in replicas):
                 return None
-            with suppress(urllib3.exceptions.HTTPError):
-                if all(replica.is_ready() for replica in self._replicas):
-                    leading = (r for r in self._replicas if r.metrics()["edgeplace_leader"])
-                    return next(leading, None)
-            return None
+            return next((each for each in replicas if each.leads()), None)
 
         return wait_for(leader, "a leader and a standby")
 
-    def _kill(self, _: str) -> bool:
-        leader = self._leader()
+    def _kill(self, leader: Replica) -> bool:
         leader.kill()
         leader.start(wait=False)
         return True
 
-    def _pause(self, _: str) -> bool:
-        leader = self._leader()
+    def _pause(self, leader: Replica) -> bool:
         leader.pause()
-        self._undo(str(leader.process.pid), LEASE_SECONDS + 0.5, leader.resume)
+        self._outages.add("leader", LEASE_SECONDS + 0.5, leader.resume)
         return True
 
+    def _depose(self, strike: Callable[[Replica], bool], _: str) -> bool:
+        """Its patch is on the way, and arrives at once or when the next leader is at work."""
+        leader, late = self._leader(), self._random.choice((0.1, LEASE_SECONDS + 3))
+        trap = self._delay_handover(0, 4, late, lambda: None)
+        self._churn.start_match(pooled=True)
+        until = time.monotonic() + 2 * self._rig.slowness
+        while not trap.path and time.monotonic() < until:
+            time.sleep(0.01)
+        if not trap.path:
+            trap.times = 0
+        return bool(trap.path) and strike(leader)
+
+    def _time_out(self, kind: str) -> None:
+        """Some time-outs last longer than the operator's own retries."""
+        times, late = self._random.choice((1, 6, 6, 8)), self._random.uniform(0.01, 3)
+        self._delay_handover(504, times, late, partial(self._count, kind))
+
+    def _delay_handover(
+        self, status: int, times: int, late: float, then: Callable[[], None]
+    ) -> Trap:
+        def sprung() -> None:
+            self._auditor.matches.late.add(trap.path.rpartition("/")[2])
+            then()
+
+        trap = Trap(_HANDOVER, status, times=times, late=late, sprung=sprung)
+        self._proxy.set(trap)
+        return trap
+
     def _restart(self, _: str) -> bool:
-        self._plane.restart_api_server()
+        self._rig.restart_api_server()
         return True
 
     def _compact(self, _: str) -> bool:
-        self._plane.compact()
+        self._rig.compact()
         return True
 
-    def _disturb(self, longest: float, ending: Ending, _: str) -> bool:
+    def _disturb(self, resources: tuple[str, ...], longest: float, ending: Ending, _: str) -> bool:
         silence = longest * self._random.uniform(0.1, 1)
-        return bool(self._proxy.disturb(self._random.choice(_WATCHED), silence, ending))
+        return bool(self._proxy.disturb(self._random.choice(resources), silence, ending))
+
+    def _refuse_watch(self, kind: str) -> None:
+        resource, status = self._random.choice(_UNDER_KOPF), self._random.choice((401, 403, 404))
+        sprung = partial(self._count, kind)
+        self._proxy.set(Trap(f"GET .*/v1alpha1/{resource}$", status, times=2, sprung=sprung))
+        self._proxy.disturb(resource, 0, "drop")
 
     def _refuse(self, status: int, patterns: tuple[str, ...], kind: str) -> None:
         """Some last longer than the operator's own retries."""
@@ -150,71 +180,17 @@ class Faults:
         sprung = partial(self._count, kind)
         self._proxy.set(Trap(self._random.choice(patterns), status, times=times, sprung=sprung))
 
-    def _lose_reply(self, kind: str) -> None:
+    def _lose_reply(self, patterns: tuple[str, ...], kind: str) -> None:
         """The connection breaks, or a gateway gives up."""
-        pattern, status = self._random.choice(_WRITES), self._random.choice((0, 0, 504))
+        pattern, status = self._random.choice(patterns), self._random.choice((0, 0, 504))
         times, sprung = self._random.choice((1, 1, 7)), partial(self._count, kind)
         self._proxy.set(Trap(pattern, status, carried_out=True, times=times, sprung=sprung))
 
-    def _undo(self, what: str, least: float, undo: Callable[[], object]) -> None:
-        def bring_back() -> None:
-            undo()
-            self._out.discard(what)
+    def _deny(self, kind: str) -> None:
+        request, seconds = self._random.choice(_DENIED), self._random.uniform(0.1, 2)
+        self._rig.admission.set(admission.Rule(request, seconds, partial(self._count, kind)))
 
-        self._out.add(what)
-        self._later.add(least + self._random.uniform(0, 3), bring_back)
-
-    def _take_node(self, undo: Callable[[str], object]) -> str | None:
-        name = self._random.choice(list(NODES))
-        if name in self._out or len(self._out) >= _MOST_NODES_OUT:
-            return None
-        self._undo(name, 2, partial(undo, name))
-        return name
-
-    def _fail_node(self, _: str) -> bool:
-        if name := self._take_node(partial(recover_node, self._api)):
-            fail_node(self._api, name)
-        return bool(name)
-
-    def _remove_node(self, _: str) -> bool:
-        def add(name: str) -> None:
-            if not self._api.find("Node", name):
-                self._api.create(node_manifest(name))
-
-        if name := self._take_node(add):
-            self._doom(name)
-            remove_node(self._api, name)
-        return bool(name)
-
-    def _drain_node(self, _: str) -> bool:
-        """Half are only cordoned. The others lose every pod, as by `kubectl drain`."""
-
-        def cordon(name: str, closed: bool = False) -> None:
-            self._api.patch("Node", name, {"spec": {"unschedulable": closed}})
-
-        if name := self._take_node(cordon):
-            cordon(name, closed=True)
-            for pod, pod_uid in self._doom(name).items() if self._random.random() < 0.5 else ():
-                eviction = {"apiVersion": "policy/v1", "kind": "Eviction"}
-                options = {"preconditions": {"uid": pod_uid}}
-                body = eviction | {"metadata": {"name": pod}, "deleteOptions": options}
-                with suppress(ApiError):
-                    path = self._api.path("Pod", pod, "default")
-                    self._api.request("POST", f"{path}/eviction", body)
-        return bool(name)
-
-    def _doom(self, node: str) -> dict[str, str]:
-        pods = self._api.list("Pod", fieldSelector=f"spec.nodeName={node}")
-        self._auditor.evicted.update(map(uid, pods))
-        return {name_of(pod): uid(pod) for pod in pods}
-
-    def _contend(self, _: str) -> bool:
-        """On the emptiest node, while the watch of pods lags."""
-        with self._auditor.lock:
-            facts = self._auditor.facts
-            usable = [name for name, node in sorted(facts.of["Node"].items()) if is_open(node)]
-            used = {n: sum(tenant.requests["cpu"] for tenant in facts.tenants(n)) for n in usable}
-        if used:
-            self._proxy.disturb("pods", 0.5)
-            self._churn.contend(min(used, key=used.__getitem__))
-        return bool(used)
+    def _rewrite(self, kind: str) -> None:
+        rewrite, seconds = self._random.choice(_REWRITES), self._random.uniform(0.1, 2)
+        sprung = partial(self._count, kind)
+        self._rig.admission.set(admission.Rule("CREATE pods", seconds, sprung, rewrite))

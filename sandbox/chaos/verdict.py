@@ -17,6 +17,7 @@ from sandbox.chaos.facts import (
     called,
     clients_of,
     holds,
+    is_bad,
     is_leaving,
     name_of,
     note,
@@ -33,6 +34,7 @@ def complaints(facts: Facts) -> list[str]:
     judges = {
         "Pod": _pod,
         "GameSession": _session,
+        "ServerPool": _pool,
         "Renderer": _replicated,
         "EdgeService": _replicated,
         "VRFleet": _fleet,
@@ -40,7 +42,7 @@ def complaints(facts: Facts) -> list[str]:
     }
     found = [
         f"{called(body)}: its status is of another generation"
-        for kind in ("GameSession", "VRUser", *ENDPOINT_LISTS)
+        for kind in ("GameSession", "ServerPool", "VRUser", *ENDPOINT_LISTS)
         for body in facts.of[kind].values()
         if status_of(body).get("observedGeneration") != body["metadata"]["generation"]
     ]
@@ -48,8 +50,15 @@ def complaints(facts: Facts) -> list[str]:
         f"{called(body)}: {complaint}"
         for kind, judge in judges.items()
         for body in facts.of[kind].values()
-        for complaint in judge(facts, body)
+        for complaint in (_bad if is_bad(body) else judge)(facts, body)
     ]
+
+
+def _bad(facts: Facts, body: Body) -> Iterator[str]:
+    conditions = status_of(body).get("conditions", ())
+    reasons = [entry["reason"] for entry in conditions if entry["status"] == "False"]
+    if not reasons or "InternalError" in reasons or facts.pods(body):
+        yield f"it makes no sense, and says {conditions}"
 
 
 def _near(facts: Facts, sites: list[str], bound: float) -> list[str]:
@@ -108,10 +117,26 @@ def _session(facts: Facts, session: Body) -> Iterator[str]:
         yield from _endpoint(facts, status, pods[0])
     elif phase == "Pending":
         near = _near(facts, [player["site"] for player in spec["players"]], session_bound(session))
-        if room := _room(facts, near, spec):
+        source = facts.of["ServerPool"][spec["pool"]]["spec"] if "pool" in spec else spec
+        if room := _room(facts, near, source):
             yield f"it waits, but fits on {room}"
     if holds(session, "Ready") != (phase == "Running") or (phase in ENDED and "address" in status):
         yield f"it is {phase}, which its address or its condition Ready belies"
+
+
+def _pool(facts: Facts, pool: Body) -> Iterator[str]:
+    spec, status, idle = pool["spec"], status_of(pool), facts.pods(pool)
+    live = [pod for pod in facts.of["Pod"].values() if not fit.has_ended(pod)]
+    given = [pod for pod in live if note(pod, "pool") == name_of(pool) and note(pod, "match")]
+    if not all(map(fit.is_ready, idle)):
+        yield "not all of its servers are ready"
+    elif (status["idle"], status["starting"], status["inUse"]) != (len(idle), 0, len(given)):
+        yield f"it has {len(idle)} idle servers and {len(given)} in use, and says {status}"
+    held = Counter(facts.sites[note(pod, "node")] for pod in idle)
+    for node in facts.of["Node"]:
+        fits = facts.has_room(node, [spec["template"]["spec"]], len(spec["ports"]), idle=True)
+        if fits and held[facts.sites[node]] < spec["minPerSite"]:
+            yield f"it is under its minimum, but a server fits on {node}"
 
 
 def _entries(facts: Facts, workload: Body, short: bool) -> Iterator[str]:

@@ -47,10 +47,11 @@ _BASE = f"localhost/base:{_RELEASE}"
 _VERSIONS_KEPT = 2
 
 
-def archives() -> list[Path]:
+def archives(*, product: bool = True) -> list[Path]:
     """An archive of each image, built first if its sources have changed."""
     directory = cache_root() / "images"
-    wanted = {image: directory / _archive_name(image) for image in (PAUSE, SERVER, PRODUCT)}
+    images = PAUSE, SERVER, *([PRODUCT] if product else [])
+    wanted = {image: directory / _archive_name(image) for image in images}
     if not all(archive.exists() for archive in wanted.values()):
         with locked(directory, "building images"), Supervisor() as supervisor:
             builder = _Builder(supervisor, directory)

@@ -77,13 +77,18 @@ class LocalCluster(Cluster):
     Meanwhile the thread that entered is in the cluster's network, and can reach nothing else.
     """
 
+    def __init__(self, *, journal: bool = False, product: bool = True) -> None:
+        """`journal` is the control plane's. Without `product`, the nodes lack our own image."""
+        self._journal, self._product = journal, product
+
     def __enter__(self) -> Self:
         if reason := obstacle():
             raise SandboxError(reason)
         self.nodes = {site: f"{site}-1" for site in DELAYS_MS if site != "player"}
         # All that is fetched comes first, while there is a way out.
         programs = prebuilt.install(prebuilt.NODE, prebuilt.DNS)
-        store, self.plane = image_store(), _Plane(list(self.nodes.values()))
+        store = image_store(product=self._product)
+        self.plane = _Plane(list(self.nodes.values()), self._journal)
         with ExitStack() as stack:
             self.cgroups, remove_afterwards = stack.enter_context(cgroups.subtree())
             self._wire(stack.enter_context(private_network()))
@@ -154,8 +159,8 @@ class _Plane(ControlPlane):
 
     _addresses = BRIDGE_ADDRESS, _FIRST_SERVICE_ADDRESS
 
-    def __init__(self, nodes: list[str]) -> None:
-        super().__init__()
+    def __init__(self, nodes: list[str], journal: bool) -> None:
+        super().__init__(journal=journal)
         self._programs = self._programs | prebuilt.install(prebuilt.HELM_3)
         self._groups = {f"system:node:{name}": "system:nodes" for name in nodes}
         self._groups["system:kube-proxy"] = "system:authenticated"

@@ -21,10 +21,11 @@ kill $! && wait
 """
 
 
-def image_store() -> Path:
+def image_store(*, product: bool = True) -> Path:
     """It is made first, and the images are built, if their sources have changed."""
-    sources, directory = archives(), cache_root() / "images"
-    store = directory / f"store-{hashlib.sha256(str(sources).encode()).hexdigest()[:12]}"
+    sources, directory = archives(product=product), cache_root() / "images"
+    stem = "store" if product else "small-store"
+    store = directory / f"{stem}-{hashlib.sha256(str(sources).encode()).hexdigest()[:12]}"
     if not store.exists():
         with locked(directory, "building images"), Supervisor() as supervisor:
             if not store.exists():
@@ -33,7 +34,7 @@ def image_store() -> Path:
                 script = "sh", "-c", _IMPORT, "import"
                 supervisor.run([*APART, *script, staging, supervisor.directory, *sources])
                 staging.replace(store)
-                keep_newest(directory, "store-*")
+                keep_newest(directory, f"{stem}-*")
     return store
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from sandbox.chaos.auditor import Auditor
-from sandbox.chaos.churn import node_manifest
+from sandbox.chaos.rig import node_manifest
 from sandbox.chaos.verdict import complaints
 from sandbox.journal import Journal
 from tests.cluster.builders import pod, report, session, wait_for, wait_for_phase
