@@ -1,6 +1,7 @@
 """Runs every workload under churn and faults. Exits 1 if a promise is broken."""
 
 import argparse
+import gc
 import statistics
 import sys
 import time
@@ -47,6 +48,7 @@ def main() -> None:
     parser.add_argument("--defect", choices=DEFECTS, help="of the operator, to see the run fail")
     parser.add_argument("--logs", type=Path, metavar="DIR", help="for all that a failed run did")
     arguments = parser.parse_args()
+    gc.set_threshold(20_000, 10, 100)  # A run keeps every change.
     faults, tally = Counter[str](), Counter[str]()
     dead_for: list[float] = []
     for seed in range(arguments.seed, arguments.seed + arguments.runs):

@@ -17,6 +17,7 @@ from unittest import mock
 
 import orjson
 
+from edgeplace._shared.warm_up import warm_up
 from edgeplace_operator.controller import informers, manager, threads
 from edgeplace_operator.controller.options import Election, Options
 from edgeplace_operator.core import clock
@@ -48,6 +49,7 @@ _running: ContextVar["_Replica"] = ContextVar("running")
 
 @contextmanager
 def virtual_rig(seed: int) -> Iterator[VirtualRig]:
+    warm_up("sessions")
     random.seed(seed)  # For the operator's jitter.
     real = threads.in_thread
     users = [m for name, m in sys.modules.items() if name.startswith("edgeplace_operator.")]

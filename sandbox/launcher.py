@@ -44,7 +44,8 @@ def install_access(plane: ControlPlane, values: Body | None = None) -> Body:
 class Operator:
     """`edgeplace run ARGUMENTS`, ready on entering a `with` block and killed on leaving it.
 
-    `server` is a proxy to use in place of the API server. `values` are the chart's.
+    `server` is a proxy to use in place of the API server. `values` are the chart's. `pod` is
+    the spec of its pod in a release that Helm has installed.
     """
 
     process: Child
@@ -57,8 +58,9 @@ class Operator:
         environment: dict[str, str] | None = None,
         server: str | None = None,
         values: Body | None = None,
+        pod: Body | None = None,
     ) -> None:
-        pod = install_access(plane, values)
+        pod = pod or install_access(plane, values)
         (container,) = pod["containers"]
         port = plane.supervisor.reserve_port()
         extender_port = plane.supervisor.reserve_port()

@@ -46,12 +46,14 @@ class Faults:
         self._rig, self._proxy, self._churn, self._auditor = rig, rig.proxy, churn, auditor
         self._random = random.Random(f"faults {seed}")
         self._outages = Outages(rig, self._random)
-        self._kinds: Kinds = {
+        self._slow: Kinds = {
             "leader killed": (1, lambda _: self._kill(self._leader())),
             "leader paused past its Lease": (1, lambda _: self._pause(self._leader())),
             "leader killed in a handover": (1, partial(self._depose, self._kill)),
             "leader paused in a handover": (1, partial(self._depose, self._pause)),
             "API server restarted": (1, self._restart),
+        }
+        self._kinds: Kinds = self._slow | {
             "etcd compacted": (3, self._compact),
             **self._watch_faults("watch", _REFLECTED),
             **self._watch_faults("kopf's watch", _UNDER_KOPF),
@@ -73,11 +75,15 @@ class Faults:
         return list(self._kinds)
 
     def deal(self) -> Iterator[Callable[[], object]]:
-        """Each kind once, the slow ones last, and then shuffled decks."""
+        """Each kind once, the slow ones last, and then shuffled decks.
+
+        A slow one stops the operator for seconds, in which few others could strike it.
+        """
         deck = self.kinds[::-1]
         while True:
             yield from (partial(self._try, kind) for kind in deck)
             deck = [kind for kind, (share, _) in self._kinds.items() for _ in range(share)]
+            deck += [kind for kind in deck if kind not in self._slow]
             self._random.shuffle(deck)
 
     def missing(self) -> list[Callable[[], object]]:

@@ -52,6 +52,8 @@ class Rig(ABC):
     replicas: list[Replica]
     nodes: dict[str, str]
     """Sites by name."""
+    between_faults = 0.3
+    """Seconds."""
     slowness = 1.0
     """By how much the churn is slowed."""
 

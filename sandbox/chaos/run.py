@@ -20,7 +20,6 @@ from sandbox.waiting import wait_for
 GRACE = 45.0
 """Seconds: a stalled watch, a restart of the API server and a takeover can follow each other."""
 
-_BETWEEN_FAULTS = 0.3
 _BETWEEN_CHANGES = 0.12
 _SETTLING = 120.0
 
@@ -40,7 +39,7 @@ class Result:
 
 
 def run(rig: Rig, seed: int, count: int, *, each_kind: bool = True) -> Result:
-    """At least `count` faults, and each kind, unless a promise is broken first."""
+    """At least `count` faults, and by default each kind, unless a promise is broken first."""
     auditor, result = Auditor(GRACE), Result()
 
     def record(kind: str, before: Body | None, after: Body | None, at: int) -> None:
@@ -60,11 +59,11 @@ def run(rig: Rig, seed: int, count: int, *, each_kind: bool = True) -> Result:
         with _churning(rig, churn), _ending(faults):
             while not violations() and faults.struck.total() < count:
                 next(deck)()
-                time.sleep(_BETWEEN_FAULTS * rig.slowness)
+                time.sleep(rig.between_faults)
             while each_kind and not violations() and (missing := faults.missing()):
                 for strike in missing:
                     strike()
-                    time.sleep(3 * _BETWEEN_FAULTS * rig.slowness)
+                    time.sleep(3 * rig.between_faults)
         started = time.monotonic()
         rig.collect_garbage()
         if not violations():
@@ -119,6 +118,7 @@ def _settle(auditor: Auditor) -> list[str]:
 
     def is_settled() -> bool:
         nonlocal wrong, wrong_at
+        time.sleep(0.2)  # A verdict is much work.
         auditor.patrol()
         with auditor.lock:
             if found := _unrest(auditor) or complaints(auditor.facts):

@@ -1,18 +1,10 @@
-"""A short run under every kind of fault, and the proof that its checks can fail."""
+"""A short run under faults on the real API server."""
 
-import re
-import sys
-
-from benchmarks.faults import FORGETFUL
+from sandbox.chaos.live import SandboxRig
 from sandbox.chaos.run import run
 
 
-def test_every_promise_holds_under_each_kind_of_fault(plane):
-    result = run(plane, seed=0, count=25)
+def test_every_promise_holds_under_faults(plane):
+    result = run(SandboxRig(plane), seed=0, count=25, each_kind=False)
     assert result.violations == []
-    assert all(result.faults.values()) and result.tally["matches run"] > 0
-
-
-def test_a_broken_ledger_is_caught(plane):
-    result = run(plane, seed=0, count=1000, program=[sys.executable, "-c", FORGETFUL])
-    assert re.search("overbooks cpu|clashes on port", "\n".join(result.violations))
+    assert result.tally["handovers"] and result.tally["ends judged, succeeded"]

@@ -11,8 +11,8 @@ from tests.cluster import replicated
 
 FOLDER = Path(__file__).with_name("stored")
 KINDS = (
-    *("Node", "EdgeNetwork", "LatencyReport", "GameSession", "Renderer", "VRFleet", "VRUser"),
-    *("EdgeService", "EdgeApplication", "Service", "Pod"),
+    *("Node", "EdgeNetwork", "LatencyReport", "ServerPool", "GameSession", "Renderer"),
+    *("VRFleet", "VRUser", "EdgeService", "EdgeApplication", "Service", "Pod"),
 )
 
 
@@ -60,9 +60,11 @@ def _set_the_scene(api, kubelets):
     sites = [{"name": "near", "location": {"latitude": 50.1, "longitude": 8.7}, "coverageKm": 900}]
     labels = {"edgeplace.dev/cost": "1.5", "edgeplace.dev/port-range": "9000-9100"}
     nodes = [build.node("near", "near", cpu=32), build.node("far", "far", cpu=32, labels=labels)]
-    api.create_all([build.network(*links, sites=sites), *nodes])
+    quality = {"msPerLossPercent": 4, "msPerJitterMs": 2}
+    api.create_all([build.network(*links, sites=sites, quality=quality), *nodes])
     replicated.measure(api, "away", near=5, far=40)
     _sessions(api, kubelets)
+    arena = _pool(api)
     steady = [
         replicated.renderer("steady", {"home": 10}),
         replicated.service("service", {"home": 5}),
@@ -88,6 +90,21 @@ def _set_the_scene(api, kubelets):
         lambda: all(pod["status"]["phase"] != "Pending" for pod in api.list("Pod")), "the last pod"
     )
     replicated.wait_for_settled(api, steady[0], "Settled")
+    build.wait_for_status(api, arena, lambda s: (s["idle"], s["starting"], s["inUse"]) == (2, 0, 2))
+
+
+def _pool(api):
+    """A cold match from an empty pool, a warm one, and idle servers."""
+    arena = api.create(build.pool(maxIdle=0, warmRatio=0.9))
+    limits = {"maxDurationSeconds": 10**9, "ttlSecondsAfterFinished": 600, "warmDetourMs": 5}
+    spec = {"data": {"map": "harbour"}, "objective": "Worst"} | limits
+    assert build.wait_for_phase(api, api.create(build.pooled("cold", "home")))["start"] == "Cold"
+    sites = [{"name": "near", "min": 2, "max": 2}, {"name": "far", "max": 0}]
+    api.patch("ServerPool", "arena", {"spec": {"maxIdle": 4, "sites": sites}})
+    build.wait_for_status(api, arena, lambda status: status["idle"] == 2)
+    warm = api.create(build.pooled("warm", "home", **spec))
+    assert build.wait_for_phase(api, warm)["start"] == "Warm"
+    return arena
 
 
 def _sessions(api, kubelets):

@@ -21,6 +21,8 @@ from sandbox.journal import Listener
 class VirtualRig(SimulatedNodes):
     """`replica` makes an operator that runs on the timeline, and talks over the wire."""
 
+    between_faults = 0.12
+
     def __init__(self, seed: int, replica: Callable[[Timeline, Wire], Replica]) -> None:
         super().__init__()
         self._random, self._timeline = Random(f"rig {seed}"), Timeline()

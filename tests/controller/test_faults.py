@@ -1,0 +1,31 @@
+"""A short run under every kind of fault on virtual time, and the proof that it finds defects."""
+
+import re
+
+import pytest
+
+from benchmarks.faults import run_on
+
+
+@pytest.fixture(autouse=True)
+def _virtual_time():
+    """In place of this folder's: a run brings its own."""
+
+
+def test_every_promise_holds_under_each_kind_of_fault():
+    result = run_on("virtual-time", seed=0, count=50)
+    assert result.violations == []
+    assert all(result.faults.values()) and result.tally["matches run, warm"] and result.dead_for
+
+
+@pytest.mark.parametrize(
+    ("defect", "complaint"),
+    [
+        ("ledger", "overbooks cpu|clashes on port"),
+        ("blind-handover", "has had two matches"),
+        ("hasty-handover", "is a second server|has had two servers"),
+    ],
+)
+def test_a_defect_is_caught(defect, complaint):
+    result = run_on("virtual-time", seed=0, count=2000, defect=defect)
+    assert re.search(complaint, "\n".join(result.violations))
