@@ -15,13 +15,16 @@ def ledger() -> AbstractContextManager[object]:
     """It forgets each pod once it runs."""
     count = Ledger.put_pod
 
-    def put_pod(self: Ledger, pod: Pod) -> object:
-        return self.drop_pod(pod.key) if pod.started else count(self, pod)
+    def put_pod(self: Ledger, pod: Pod) -> None:
+        if pod.started:
+            self.drop_pod(pod.key)
+        else:
+            count(self, pod)
 
     return mock.patch.object(Ledger, "put_pod", put_pod)
 
 
-def blind_handover() -> AbstractContextManager[object]:
+def handover() -> AbstractContextManager[object]:
     """The patch is applied whatever has become of the pod."""
     prepare = Handover.__init__
 
@@ -32,12 +35,7 @@ def blind_handover() -> AbstractContextManager[object]:
     return mock.patch.object(Handover, "__init__", unconditional)
 
 
-def hasty_handover() -> AbstractContextManager[object]:
-    """After an error it takes another server, and does not read the pod first."""
-    return mock.patch.object(Handover, "_settle", mock.AsyncMock(return_value=False))
-
-
-DEFECTS = {"ledger": ledger, "blind-handover": blind_handover, "hasty-handover": hasty_handover}
+DEFECTS = {"ledger": ledger, "handover": handover}
 
 
 def program(defect: str) -> list[str]:

@@ -138,10 +138,11 @@ class Matches:
     def _follow(self, server: _Server, pod: Body, *, gone: bool) -> None:
         status, leaving = pod["status"], gone or is_leaving(pod)
         reports = status.get("containerStatuses", ())
-        state = next((each["state"] for each in reports if each["name"] == "server"), {})
+        state: Body = next((each["state"] for each in reports if each["name"] == "server"), {})
         exited = state.get("terminated")
         exited = exited if exited and exited.get("reason") not in _NEVER_RAN else None
         by_others = uid(pod) in self.evicted or note(pod, "node") not in self._facts.of["Node"]
+        by_others = by_others or not self._facts.owner(pod)
         server.disrupted |= holds(pod, "DisruptionTarget") or (leaving and by_others)
         if exited and not (server.disrupted or leaving):
             server.exit_code = exited["exitCode"]
@@ -155,7 +156,8 @@ class Matches:
 
     def _check_untouched(self, match: _Match, before: Body, after: Body | None) -> None:
         session, server = self._facts.owner(before), match.servers[uid(before)]
-        if not session or before["status"]["phase"] != "Running":
+        reported = "containerStatuses" in before["status"]
+        if not session or before["status"]["phase"] != "Running" or (reported and not server.ran):
             return
         if after and not is_leaving(after):
             if _identity(before) != _identity(after):

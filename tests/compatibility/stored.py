@@ -94,13 +94,14 @@ def _set_the_scene(api, kubelets):
 
 
 def _pool(api):
-    """A cold match from an empty pool, a warm one, and idle servers."""
-    arena = api.create(build.pool(maxIdle=0, warmRatio=0.9))
+    """A cold match that came before its pool, a warm one, and idle servers."""
+    cold = api.create(build.pooled("cold", "home"))
+    build.wait_for_status(api, cold)
+    sites = [{"name": "near", "min": 2, "max": 2}, {"name": "far", "max": 0}]
+    arena = api.create(build.pool(maxIdle=4, warmRatio=0.9, sites=sites))
+    assert build.wait_for_phase(api, cold)["start"] == "Cold"
     limits = {"maxDurationSeconds": 10**9, "ttlSecondsAfterFinished": 600, "warmDetourMs": 5}
     spec = {"data": {"map": "harbour"}, "objective": "Worst"} | limits
-    assert build.wait_for_phase(api, api.create(build.pooled("cold", "home")))["start"] == "Cold"
-    sites = [{"name": "near", "min": 2, "max": 2}, {"name": "far", "max": 0}]
-    api.patch("ServerPool", "arena", {"spec": {"maxIdle": 4, "sites": sites}})
     build.wait_for_status(api, arena, lambda status: status["idle"] == 2)
     warm = api.create(build.pooled("warm", "home", **spec))
     assert build.wait_for_phase(api, warm)["start"] == "Warm"

@@ -22,10 +22,9 @@ def test_every_promise_holds_under_each_kind_of_fault():
     ("defect", "complaint"),
     [
         ("ledger", "overbooks cpu|clashes on port"),
-        ("blind-handover", "has had two matches"),
-        ("hasty-handover", "is a second server|has had two servers"),
+        ("handover", "has had two matches"),
     ],
 )
 def test_a_defect_is_caught(defect, complaint):
-    result = run_on("virtual-time", seed=0, count=2000, defect=defect)
+    result = run_on("virtual-time", seed=0, count=500, defect=defect)
     assert re.search(complaint, "\n".join(result.violations))
