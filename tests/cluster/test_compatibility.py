@@ -13,11 +13,14 @@ from tests.compatibility import stored
 
 
 def text(bodies):
-    """A lower bound is the one figure that each leader proves anew."""
+    """Each leader proves a lower bound anew, and finds its own reasons for a pool's size."""
     bodies = copy.deepcopy([body for _, body in sorted(bodies.items())])
     for body in bodies:
         if body.get("status", {}).get("cost", {}).pop("lowerBound", None) is not None:
             del body["metadata"]["managedFields"], body["metadata"]["resourceVersion"]
+        if body["kind"] == "ServerPool":
+            del body["metadata"]["managedFields"], body["metadata"]["resourceVersion"]
+            body["status"] = [body["status"][count] for count in ("idle", "starting", "inUse")]
     return yaml.safe_dump(bodies)
 
 
