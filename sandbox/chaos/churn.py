@@ -101,13 +101,16 @@ class Churn:
     def fill(self) -> None:
         """More small matches than there is room for: room or a port that has leaked stays empty."""
         players = [{"name": "p", "site": _TOWNS[0]}]
-        spec = {"players": players, "template": template(500), "ports": GAME_PORT}
+        spec = {"players": players, "template": self._template(500), "ports": GAME_PORT}
         names = (f"filler-{n}" for n in range(len(self._rig.nodes) * len(PORTS) + 1))
         self._api.create_all(resource("GameSession", name, spec) for name in names)
 
     def all(self, kind: str) -> list[Body]:
         with self._auditor.lock:
             return [body for _, body in sorted(self._auditor.facts.of[kind].items())]
+
+    def _template(self, millicores: int, seconds: float | None = None, **spec: object) -> Body:
+        return template(round(millicores * self._rig.pod_size), seconds, **spec)
 
     def _clear_away(self) -> None:
         for session in self.all("GameSession"):
@@ -129,7 +132,7 @@ class Churn:
         if pooled:
             spec |= {"pool": POOL, "maxDurationSeconds": draw.randint(3, 10) * self._rig.slowness}
         else:
-            own = template(draw.choice((250, 500, 1000)), draw.uniform(1, 6), **spread)
+            own = self._template(draw.choice((250, 500, 1000)), draw.uniform(1, 6), **spread)
             spec |= {"template": own, "ports": GAME_PORT}
         if draw.random() < 0.3:
             spec["placementTimeoutSeconds"] = 3
@@ -153,7 +156,7 @@ class Churn:
     def _start_foreign_pod(self) -> None:
         draw = self._random
         seconds = 60 if draw.random() < 0.05 else draw.uniform(1, 5)
-        made = template(draw.choice((500, 1000, 1500)), seconds)
+        made = self._template(draw.choice((500, 1000, 1500)), seconds)
         if draw.random() < 0.5:
             port = {"containerPort": 1, "hostPort": draw.choice(PORTS), "protocol": "UDP"}
             made["spec"]["containers"][0]["ports"] = [port]
@@ -161,7 +164,7 @@ class Churn:
 
     def _start_ordinary_pod(self) -> None:
         draw = self._random
-        made = template(draw.choice((500, 1000)), draw.uniform(1, 5))
+        made = self._template(draw.choice((500, 1000)), draw.uniform(1, 5))
         made["spec"]["schedulerName"] = "edgeplace"
         made["metadata"]["annotations"] |= {
             PREFIX + "clients": orjson.dumps([{"site": draw.choice(_TOWNS)}]).decode(),
@@ -203,7 +206,7 @@ class Churn:
 
     def _source(self) -> Body:
         """Its template changes now and then, which rolls it out."""
-        made = template(500)
+        made = self._template(500)
         made["spec"]["containers"][0]["env"] = [
             {"name": "BUILD", "value": str(time.monotonic() // 45)}
         ]

@@ -93,6 +93,7 @@ class RealNodesRig(_LiveRig):
     """The replicas run beside the nodes, not on them, so that they can be behind the proxy."""
 
     between_faults = 1.0
+    pod_size = 0.3
     slowness = 4.0
 
     def __init__(self, cluster: LocalCluster, program: Sequence[str] = ()) -> None:

@@ -54,6 +54,8 @@ class Rig(ABC):
     """Sites by name."""
     between_faults = 0.3
     """Seconds."""
+    pod_size = 1.0
+    """By how much the churn's pods are scaled, so that small nodes hold as many."""
     slowness = 1.0
     """By how much the churn is slowed."""
 

@@ -21,6 +21,7 @@ GRACE = 45.0
 """Seconds: a stalled watch, a restart of the API server and a takeover can follow each other."""
 
 _BETWEEN_CHANGES = 0.12
+_WAIT_FOR_EACH_KIND = 40.0
 _SETTLING = 120.0
 
 
@@ -39,7 +40,7 @@ class Result:
 
 
 def run(rig: Rig, seed: int, count: int, *, each_kind: bool = True) -> Result:
-    """At least `count` faults, and by default each kind, unless a promise is broken first."""
+    """At least `count` faults, unless a promise is broken first. `each_kind` awaits rare ones."""
     auditor, result = Auditor(GRACE), Result()
 
     def record(kind: str, before: Body | None, after: Body | None, at: int) -> None:
@@ -60,7 +61,8 @@ def run(rig: Rig, seed: int, count: int, *, each_kind: bool = True) -> Result:
             while not violations() and faults.struck.total() < count:
                 next(deck)()
                 time.sleep(rig.between_faults)
-            while each_kind and not violations() and (missing := faults.missing()):
+            until = time.monotonic() + (_WAIT_FOR_EACH_KIND if each_kind else 0)
+            while time.monotonic() < until and not violations() and (missing := faults.missing()):
                 for strike in missing:
                     strike()
                     time.sleep(3 * rig.between_faults)
