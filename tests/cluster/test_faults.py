@@ -7,4 +7,4 @@ from sandbox.chaos.run import run
 def test_every_promise_holds_under_faults(plane):
     result = run(SandboxRig(plane), seed=0, count=25, each_kind=False)
     assert result.violations == []
-    assert result.tally["handovers"] and result.tally["ends judged, succeeded"]
+    assert result.tally["pods of ours bound"] and result.tally["ends judged, succeeded"]
