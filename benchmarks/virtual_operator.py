@@ -26,7 +26,7 @@ from edgeplace_operator.kube.client import ApiError, Body, Client, Query
 from edgeplace_operator.kube.event_store import EventStore
 from edgeplace_operator.metrics.server import Address
 from sandbox import client as sandbox
-from sandbox.chaos.rig import LEASE_SECONDS, START_TIMEOUT, WAITS
+from sandbox.chaos.rig import START_TIMEOUT, WAITS
 from sandbox.chaos.virtual.rig import VirtualRig
 from sandbox.chaos.virtual.timeline import Loop, Timeline
 from sandbox.chaos.virtual.wire import Wire
@@ -41,7 +41,7 @@ _OPTIONS = Options(
         start_timeout=START_TIMEOUT,
     ),
     frozenset(),
-    Election("edgeplace", LEASE_SECONDS),
+    Election("edgeplace", VirtualRig.lease_seconds),
     Address("127.0.0.1", 0),
 )
 _running: ContextVar["_Replica"] = ContextVar("running")

@@ -13,7 +13,7 @@ from sandbox.chaos.auditor import Auditor
 from sandbox.chaos.churn import Churn
 from sandbox.chaos.manifests import POOL
 from sandbox.chaos.node_faults import Kinds, NodeFaults, Outages
-from sandbox.chaos.rig import LEASE_SECONDS, Replica, Rig
+from sandbox.chaos.rig import Replica, Rig
 from sandbox.client import ApiError
 from sandbox.proxy import Ending, Trap
 from sandbox.waiting import wait_for
@@ -131,12 +131,12 @@ class Faults:
 
     def _pause(self, leader: Replica) -> bool:
         leader.pause()
-        self._outages.add("leader", LEASE_SECONDS + 0.5, leader.resume)
+        self._outages.add("leader", self._rig.lease_seconds + 0.5, leader.resume)
         return True
 
     def _depose(self, strike: Callable[[Replica], bool], _: str) -> bool:
         """Its patch is on the way, and arrives at once or when the next leader is at work."""
-        leader, late = self._leader(), self._random.choice((0.1, LEASE_SECONDS + 3))
+        leader, late = self._leader(), self._random.choice((0.1, self._rig.lease_seconds + 3))
         trap = self._delay_handover(0, 4, late, lambda: None)
         self._churn.start_match(pooled=True)
         until = time.monotonic() + 2 * self._rig.slowness

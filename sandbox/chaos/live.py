@@ -10,7 +10,7 @@ from sandbox import fit
 from sandbox.agenda import Agenda
 from sandbox.chaos.admission import webhook
 from sandbox.chaos.kubelets import FailingKubelets
-from sandbox.chaos.rig import LEASE_SECONDS, PORT_RANGE, START_TIMEOUT, WAITS, Rig, SimulatedNodes
+from sandbox.chaos.rig import PORT_RANGE, START_TIMEOUT, WAITS, Rig, SimulatedNodes
 from sandbox.client import Body
 from sandbox.control_plane import CHECKOUT, ControlPlane
 from sandbox.journal import Journal, Listener
@@ -18,7 +18,7 @@ from sandbox.launcher import Operator
 from sandbox.proxy import Proxy
 from sandbox.real.local import LocalCluster
 
-_SECONDS = WAITS | {"lease-duration": LEASE_SECONDS, "start-timeout": START_TIMEOUT}
+_SECONDS = WAITS | {"lease-duration": Rig.lease_seconds, "start-timeout": START_TIMEOUT}
 _FLAGS = [f"--{name}={seconds}" for name, seconds in _SECONDS.items()]
 
 

@@ -13,10 +13,9 @@ from sandbox.journal import Listener
 from sandbox.nodes import node
 from sandbox.proxy import Ending, Trap
 
-LEASE_SECONDS = 4
 START_TIMEOUT = 20
 WAITS = {"move-hold": 1, "move-cooldown": 2, "drain-time": 0.5, "time-limit": 1}
-"""The operator's flags that are shorter than its defaults, beside the two above."""
+"""The operator's flags that are shorter than its defaults, beside the start timeout."""
 SITES = ("ams", "fra", "lon", "par")
 PORTS = range(7000, 7007)
 PORT_RANGE = {PREFIX + "port-range": f"{PORTS[0]}-{PORTS[-1]}"}
@@ -52,7 +51,9 @@ class Rig(ABC):
     replicas: list[Replica]
     nodes: dict[str, str]
     """Sites by name."""
-    between_faults = 0.3
+    lease_seconds = 10
+    """The chart's. A busy machine loses a shorter Lease over and over."""
+    between_faults = 0.2
     """Seconds."""
     pod_size = 1.0
     """By how much the churn's pods are scaled, so that small nodes hold as many."""

@@ -21,6 +21,7 @@ from sandbox.journal import Listener
 class VirtualRig(SimulatedNodes):
     """`replica` makes an operator that runs on the timeline, and talks over the wire."""
 
+    lease_seconds = 4
     between_faults = 0.12
 
     def __init__(self, seed: int, replica: Callable[[Timeline, Wire], Replica]) -> None:
