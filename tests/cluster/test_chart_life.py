@@ -36,7 +36,7 @@ def test_crds_that_came_by_kubectl_can_be_taken_over(own_plane):
     assert "cannot be imported" in helm(own_plane, "install", CHART, check=False).stderr
     helm(own_plane, "install", CHART, "--take-ownership", "--force-conflicts")
     helm(own_plane, "uninstall")
-    assert len(own_plane.api.list(CRD, labelSelector=OURS)) == 8
+    assert len(own_plane.api.list(CRD, labelSelector=OURS)) == 9
 
 
 def test_a_match_outlives_an_upgrade_and_an_uninstall(own_plane, tmp_path):

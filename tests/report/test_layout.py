@@ -66,7 +66,8 @@ def test_without_coordinates_distances_follow_round_trips(mapped):
     )
     for start, end, ms in links:
         assert math.dist(points[start], points[end]) * data["unit"] == pytest.approx(ms, rel=0.02)
-    player = data["workloads"][0][-1][0][1:3]
+    *_, clients, _stock = data["workloads"][0]
+    player = clients[0][1:3]
     assert math.dist(player, points["b"]) < math.dist(player, points["a"]) / 10
     assert data["land"] == []
 

@@ -70,8 +70,8 @@ spec:
             {{- if eq (toString .Values.placement.scarcityPricing) "false" }}
             - --no-scarcity-pricing
             {{- end }}
-            {{- with .Values.placement.batchWindowSeconds }}
-            - --batch-window={{ float64 . | toJson }}
+            {{- with float64 .Values.placement.batchWindowSeconds }}
+            - --batch-window={{ . | toJson }}
             {{- end }}
             {{- range $problem, $algorithm := .Values.placement.algorithms }}
             - --algorithm={{ $problem }}={{ $algorithm }}

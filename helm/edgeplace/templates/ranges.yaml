@@ -5,6 +5,7 @@ its bounds are repeated here: each row is a value's name, its minimum and, if it
 {{- $rows := list
   (list "leaseDurationSeconds" 2 3600)
   (list "placement.timeLimitSeconds" 0.001 3600)
+  (list "placement.batchWindowSeconds" 0 3600)
   (list "moves.minGain" 0 1)
   (list "moves.startTimeoutSeconds" 0.1)
   (list "extender.port" 1024 65535)
