@@ -157,6 +157,29 @@ async def test_a_match_of_an_earlier_release_gets_times_only_with_a_deadline():
         assert condition(cluster.status("match"), "Ready")["reason"] == "DeadlineExceeded"
 
 
+@pytest.mark.parametrize("failed_reads", [0, 20])
+@pytest.mark.parametrize(
+    ("seen", "truth", "phase"),
+    [
+        (running_pod(True), {"phase": "Succeeded"}, "Succeeded"),
+        (running_pod(False), running_pod(True), "Running"),
+        (running_pod(False), running_pod(False), "Failed"),
+    ],
+)
+async def test_no_deadline_ends_a_match_on_a_stale_watch(seen, truth, phase, failed_reads):
+    async with running(start_timeout=60) as cluster:
+        longest = 60 if phase == "Succeeded" else 9999
+        cluster.apply(session("match", "home", maxDurationSeconds=longest))
+        await sleep(1)
+        cluster.report("match", seen)
+        await sleep(1)
+        (pod,) = cluster.pods.values()
+        pod["status"], pod["metadata"]["resourceVersion"] = truth, "99999"
+        cluster.fail("GET .*/pods/", 500, failed_reads)
+        await sleep(600)
+        assert cluster.status("match")["phase"] == phase
+
+
 async def test_a_replica_serves_again_when_its_node_is_back():
     async with running(start_timeout=60) as cluster:
         cluster.apply(renderer("it", {"home": 1}, maxLatencyMs=10))

@@ -54,6 +54,8 @@ class ReconcileState:
     """By revision."""
     noticed: dict[str, float] = field(default_factory=dict)
     """When a pod, by UID, was first seen to be unschedulable, or without clients."""
+    read_at: float = 0.0
+    """When its pod was last read from the API server."""
     waiting_since: float | None = None
     drops: int = 0
     """How many plans in a row were dropped because its inputs had changed."""

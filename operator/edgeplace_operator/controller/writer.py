@@ -38,6 +38,7 @@ _LONGEST_BLOCK = 15.0
 """The longest wait after a refused eviction. No event says when the budget allows it again."""
 _BACKING_OFF = (
     actions.Delete,
+    actions.Get,
     actions.Drain,
     actions.Evict,
     actions.MarkUnschedulable,
@@ -145,6 +146,8 @@ class Writer:
                     await self._hand_over(key, action)
                 case actions.Delete(pod, force):
                     await self._delete(pod, force)
+                case actions.Get(pod):
+                    await self._get(key, pod)
                 case actions.Drain(pod, reason):
                     await self._drain(pod, reason)
                 case actions.Evict(pod):
@@ -261,6 +264,13 @@ class Writer:
             options["gracePeriodSeconds"] = 0 if force else IDLE_GRACE_SECONDS
         await self._send("DELETE", _path(pod), options)
         self._cache.pods.assume_deleted(pod)
+
+    async def _get(self, key: Key, pod: Pod) -> None:
+        asked_at = clock.now()
+        if found := await self._find(_path(pod)):
+            self._informers.record("Pod", found)
+        self._state(key).read_at = asked_at
+        self._cache.queue.add(key)
 
     async def _drain(self, pod: Pod, reason: str) -> None:
         notes = {"labels": {names.SERVING: None}, "annotations": {names.DRAINING: reason}}

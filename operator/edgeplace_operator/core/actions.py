@@ -66,6 +66,13 @@ class Delete:
 
 
 @dataclass(frozen=True)
+class Get:
+    """Reads a pod from the API server, since its watch may lag."""
+
+    pod: Pod
+
+
+@dataclass(frozen=True)
 class Drain:
     """Marks a pod as leaving, which takes it out of its Service."""
 
@@ -118,6 +125,7 @@ Action = (
     | HandOver
     | Bind
     | Delete
+    | Get
     | Drain
     | Evict
     | MarkUnschedulable

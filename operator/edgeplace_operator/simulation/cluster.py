@@ -99,6 +99,9 @@ class SimulatedCluster:
                     self.start(replace(pod, node=node), now)
                 case actions.Delete(pod) | actions.Evict(pod):
                     cache.pods.drop(pod.key)
+                case actions.Get():
+                    cache.states[key].read_at = now
+                    cache.queue.add(key)
                 case actions.Drain(pod, reason) if pod.managed:
                     cache.pods.put(replace(pod, managed=replace(pod.managed, draining=reason)))
                 case actions.MarkUnschedulable(pod, message):

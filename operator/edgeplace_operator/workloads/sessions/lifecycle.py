@@ -1,11 +1,10 @@
 """A GameSession whose pod is bound: its start, its run, its end, and what is cleared away after."""
 
-import math
 from dataclasses import dataclass
 
 from edgeplace_operator.api.workloads import GameSessionSpec
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
-from edgeplace_operator.core.actions import Delete, DeleteWorkload, Event, Outcome
+from edgeplace_operator.core.actions import Delete, DeleteWorkload, Event, Get, Outcome
 from edgeplace_operator.core.pods import Pod
 from edgeplace_operator.core.times import format_time, parse_time
 from edgeplace_operator.core.workloads import ENDED
@@ -56,7 +55,7 @@ class Lifecycle:
         elif not self._snapshot.live_node(pod):
             self._outcome.actions.append(Delete(pod, force=True))
             self.status.between_pods(f"node {pod.node} was lost before the pod started")
-        elif self._has_timed_out(pod):
+        elif self._is_past(self._start_deadline(pod)):
             late = self._late(pod, f"its pod did not start on node {pod.node}")
             self.try_again(pod, "StartTimeout", late)
         else:
@@ -129,21 +128,27 @@ class Lifecycle:
             self._end(
                 "Failed", pod, "NodeLost", f"its pod was deleted while node {pod.node} was lost"
             )
-        elif self._is_past(
-            started + _ROUNDING_SECONDS + (math.inf if longest is None else longest)
-        ):
+        elif longest is not None and self._runs_past(pod, started + _ROUNDING_SECONDS + longest):
             self._end(
                 "Failed", pod, "DeadlineExceeded", f"it ran for maxDurationSeconds, {longest:g} s"
             )
-        elif live and not was_ready and self._has_timed_out(pod):
+        elif live and not was_ready and self._runs_past(pod, self._start_deadline(pod)):
             self._end(
                 "Failed", pod, "StartTimeout", self._late(pod, "its server did not become ready")
             )
         else:
             self.status.placed(pod, "Running", self._players)
 
-    def _has_timed_out(self, pod: Pod) -> bool:
-        return self._is_past(pod.ready_changed + self._snapshot.settings.start_timeout)
+    def _start_deadline(self, pod: Pod) -> float:
+        return pod.ready_changed + self._snapshot.settings.start_timeout
+
+    def _runs_past(self, pod: Pod, deadline: float) -> bool:
+        """A failure is final, so the pod is read first: it may have ended well, or become ready."""
+        if not self._is_past(deadline):
+            return False
+        if is_stale := self._request.state.read_at < deadline:
+            self._outcome.actions.append(Get(pod))
+        return not is_stale
 
     def _is_past(self, deadline: float) -> bool:
         """If not, the session is queued again for then."""
