@@ -7,10 +7,9 @@ import socket
 import sys
 from contextlib import nullcontext
 
-import uvloop
-
 from edgeplace_operator.controller.manager import Manager
 from edgeplace_operator.controller.options import Options
+from edgeplace_operator.core import event_loop
 from edgeplace_operator.extender.process import forked
 from edgeplace_operator.kube.credentials import Credentials
 
@@ -21,7 +20,7 @@ def run_operator(credentials: Credentials, options: Options) -> int:
     """Returns the exit code: 0 after SIGTERM or SIGINT."""
     sys.setswitchinterval(0.001)  # The event loop must not wait long for a planning thread.
     with forked(options.extender, credentials) if options.extender else nullcontext() as extender:
-        return uvloop.run(_main(credentials, options, extender))
+        return event_loop.run(_main(credentials, options, extender))
 
 
 async def _main(credentials: Credentials, options: Options, extender: socket.socket | None) -> int:

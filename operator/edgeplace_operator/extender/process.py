@@ -12,9 +12,8 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-import uvloop
-
 from edgeplace_operator.cache.latency import LatencyMap
+from edgeplace_operator.core import event_loop
 from edgeplace_operator.core.capacity import NodeTable
 from edgeplace_operator.extender.channel import Channel, Map, Statistics
 from edgeplace_operator.extender.ranking import Rankings
@@ -36,7 +35,7 @@ def forked(listener: Listener, credentials: Credentials) -> Iterator[socket.sock
         ours.close()
         for number in (signal.SIGINT, signal.SIGTERM):  # A terminal signals both processes.
             signal.signal(number, signal.SIG_IGN)
-        uvloop.run(_Process(credentials).run(listener, theirs))
+        event_loop.run(_Process(credentials).run(listener, theirs))
 
     gc.freeze()  # Else a collection would write to every page that the two share.
     process = multiprocessing.get_context("fork").Process(target=main, name="extender")
