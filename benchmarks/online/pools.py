@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.buffers import equal_buffer, percentage_buffer
 from benchmarks.online import planner, stock
-from benchmarks.online.room import Nodes
+from benchmarks.online.room import Nodes, floor
 from benchmarks.papers.harness import Context
 from benchmarks.traces import DAY_SECONDS, MATCH_SECONDS, WARM_UP_SECONDS, Cities, Trace, trace
 
@@ -28,6 +28,7 @@ class Figures(NamedTuple):
     warm: float
     idle: float
     rtt: float
+    p95: float
 
 
 CASES = {
@@ -51,11 +52,13 @@ def compare(cities: Cities, case: Case, seed: int) -> list[float | None]:
     def percentage(least: int) -> float:
         return _tuned(lambda n: played(lambda used: percentage_buffer(used, n, least)), 64)
 
-    ours = _figures(matches, planner.play(matches, nodes, priced=case.priced, pool={}))
+    pooled = planner.play(matches, nodes, priced=case.priced, pool={})
+    ours = _figures(matches, pooled)
     cold = _figures(matches, planner.play(matches, nodes, priced=case.priced))
     equal = _tuned(lambda n: played(lambda used: equal_buffer(used, n)), 16)
     peers = min(map(percentage, (1, 2, 3))), equal
-    return [ours.warm, ours.idle, *(n if n < math.inf else None for n in peers), ours.rtt, cold.rtt]
+    rtts = ours.rtt, cold.rtt, floor(matches, nodes, pooled.site), ours.p95, cold.p95
+    return [ours.warm, ours.idle, *(n if n < math.inf else None for n in peers), *rtts]
 
 
 def surge(cities: Cities, seed: int, running: int, max_idle: int) -> list[float]:
@@ -79,6 +82,7 @@ def surge(cities: Cities, seed: int, running: int, max_idle: int) -> list[float]
 def run(context: Context, cities: Cities, seeds: Sequence[int]) -> None:
     cases = {"20 running": Case(20, seconds=4 * MATCH_SECONDS)} if context.quick else CASES
     header = ["case", "warm %", "idle %", "percentage buffer", "equal buffer", "mean ms", "cold"]
+    header += ["floor", "p95", "cold"]
     rows = [[name, *compare(cities, case, seeds[0])] for name, case in cases.items()]
     context.table("online-pools", header, rows)
     running, limits = (10, [100]) if context.quick else (300, [100, 1000])
@@ -89,7 +93,8 @@ def run(context: Context, cities: Cities, seeds: Sequence[int]) -> None:
 def _figures(matches: Trace, played: stock.Played) -> Figures:
     counted = (matches.arrival >= WARM_UP_SECONDS) & (played.site >= 0)
     warm = 100 * float(played.warm[counted].mean())
-    return Figures(warm, 100 * played.idle, float(matches.felt(played.site).mean()))
+    felt = matches.felt(played.site)
+    return Figures(warm, 100 * played.idle, float(felt.mean()), float(np.percentile(felt, 95)))
 
 
 def _tuned(played: Callable[[int], Figures], high: int) -> float:

@@ -21,11 +21,11 @@ def contested(**settings):
     return world
 
 
-def play(world, matches=200, running=16):
+def play(world, matches=200, running=16, match=session):
     chance, statuses = random.Random(1), []
     for number in range(matches):
         world.delete("GameSession", f"m{number - running}")
-        world.arrive(session(f"m{number}", chance.choice(["city", "island"])))
+        world.arrive(match(f"m{number}", chance.choice(["city", "island"])))
         world.wait(1)
         statuses.append(world.status(f"m{number}"))
     return statuses[matches // 3 :]
@@ -42,6 +42,28 @@ def test_prices_keep_a_scarce_site_for_those_who_have_no_other():
     assert {status["choice"].partition(", but")[0] for status in priced if "choice" in status} == {
         "hub is 4 ms nearer"
     }
+
+
+def from_a_pool(island_to_side, **settings):
+    world = contested(**settings)
+    world.latencies("island", hub=10, side=island_to_side)
+    world.apply(pool())
+    return play(world, match=pooled)
+
+
+def test_prices_keep_a_pools_stock_ready_at_a_scarce_site():
+    def warm(statuses):
+        return sum(status["start"] == "Warm" for status in statuses) / len(statuses)
+
+    priced = from_a_pool(150)
+    assert warm(priced) > 0.9 > warm(from_a_pool(150, scarcity_pricing=False))
+    assert mean(priced) < 0.7 * mean(play(contested(scarcity_pricing=False)))
+
+
+def test_a_match_waits_for_a_starting_server_rather_than_cross_the_world():
+    statuses = from_a_pool(900)
+    assert not any("890 ms nearer" in status.get("choice", "") for status in statuses)
+    assert any(status["start"] == "Cold" and status["node"] == "hub" for status in statuses)
 
 
 def test_prices_change_nothing_while_there_is_room():

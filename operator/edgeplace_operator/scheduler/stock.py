@@ -14,7 +14,8 @@ from edgeplace_operator.scheduler.pod_request import PodRequest
 _ROUNDING = 1e-6
 _SCARCE_MS = 1.0
 """A site whose price is this much for each player is one that other matches need."""
-_LAST_RESORT_MS = 1000.0
+_LAST_RESORT_MS = 100.0
+"""For each player. Beyond this, waiting for a server is the lesser harm."""
 
 
 class _Servers:
