@@ -7,7 +7,7 @@ import pytest
 
 from edgeplace_operator.core.times import format_time
 from tests.cli.running import edgeplace
-from tests.cluster.builders import near_and_far, network, node, pool, pooled, session, template
+from tests.cluster.builders import near_and_far, network, node, pod, pool, pooled, session, template
 
 
 def rows(ran, start):
@@ -101,11 +101,24 @@ def test_explain_says_why_a_match_is_warm_or_cold(detour, why):
     assert why in ran.out and "is not moved" not in ran.out
 
 
-@pytest.mark.parametrize("new", [session("new", "city"), pooled("new", "city")])
-def test_explain_names_the_price_that_kept_a_match_from_a_nearer_site(new):
+def scarce_hub():
     links = [("city", "hub", 10), ("city", "side", 14), ("island", "hub", 10)]
     given = [network(*links), node("hub", "hub", cpu=21), node("side", "side", cpu=99)]
-    given += [placed(session(f"m{n}", "island"), ["hub", "side"][n % 2], n) for n in range(40)]
+    return given + [
+        placed(session(f"m{n}", "island"), ["hub", "side"][n % 2], n) for n in range(40)
+    ]
+
+
+def test_explain_names_the_price_that_kept_a_pod_from_a_nearer_site():
+    new = pod("new", metadata={"annotations": {"edgeplace.dev/clients": '[{"site": "city"}]'}})
+    new["spec"]["schedulerName"] = "edgeplace"
+    ran = edgeplace("explain", "pod/new", given=[*scarce_hub(), new])
+    assert "hub is 4 ms nearer, but nearly full" in ran.out and "is not moved" not in ran.out
+
+
+@pytest.mark.parametrize("new", [session("new", "city"), pooled("new", "city")])
+def test_explain_names_the_price_that_kept_a_match_from_a_nearer_site(new):
+    given = scarce_hub()
     ran = edgeplace("explain", "gsn/new", given=[*given, pool(), new])
     assert "hub is 4 ms nearer, but nearly full" in ran.out and "is not moved" not in ran.out
 

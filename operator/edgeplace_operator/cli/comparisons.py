@@ -104,6 +104,8 @@ def _row(score: Score, reference: Reference | None) -> list[Cell]:
     gap = reference.gap(score) if reference else None
     fewer = reference and gap is None and score.served != reference.served
     notes = {
+        "reconstructed": score.algorithm == "arpa",
+        "simulated in one process": score.algorithm in ("arpa", "gossip"),
         "proved optimal": score.optimal,
         "hit the time limit": score.timed_out,
         "serves less": fewer,

@@ -20,8 +20,7 @@ def explain(preview: Preview, key: Key) -> Explanation:
     snapshot = cycle.snapshot
     try:
         if workload is None:
-            pod, metadata = cache.pods[key], preview.given[key]["metadata"]
-            return single_pod.ordinary_pod(snapshot, pod, metadata)
+            return single_pod.ordinary_pod(snapshot, cache.pods[key], preview.given[key])
         request = cycle.requests[0] if cycle.requests else None
         if not (request and request.workload and request.owner.spec) or _is_moot(
             request.owner.status

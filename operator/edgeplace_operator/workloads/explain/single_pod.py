@@ -21,6 +21,7 @@ from edgeplace_operator.scheduler.filters import (
     anti_affinity_conflicts,
 )
 from edgeplace_operator.scheduler.pod_request import PodRequest
+from edgeplace_operator.scheduler.pricing import Pricing
 from edgeplace_operator.workloads.applications.model import ranked_paths
 from edgeplace_operator.workloads.explain import obstacles
 from edgeplace_operator.workloads.explain.choices import Choice, Explanation
@@ -57,15 +58,23 @@ def session(snapshot: Snapshot, request: ReconcileRequest) -> Explanation:
     return Explanation([choice], remark=f"{why}." if why else "")
 
 
-def ordinary_pod(snapshot: Snapshot, pod: Pod, metadata: Body) -> Explanation:
+def ordinary_pod(snapshot: Snapshot, pod: Pod, body: Body) -> Explanation:
     release(snapshot, pod)
+    metadata = body["metadata"]
     notes = metadata.get("annotations") or {}
     clients, weights = annotated_clients(notes.get(names.CLIENTS), notes.get(names.MAX_LATENCY))
     pod_request = PodRequest(pod.needs, clients, ReconcileState(), pod.created, weights)
     pod_request.rejections[ANTI_AFFINITY] = anti_affinity_conflicts(
         snapshot, pod.key.namespace, metadata.get("labels") or {}
     )[1]
-    return Explanation([_of_request(snapshot, pod_request, pod.node, "weighted ms")])
+    choice = _of_request(snapshot, pod_request, pod.node, "weighted ms")
+    if choice.chosen and (body.get("spec") or {}).get("schedulerName") == names.SCHEDULER:
+        pod_request.measure(snapshot)
+        pod_request.node, pricing = choice.chosen[0], Pricing(snapshot)
+        pricing.set_price(pod_request)
+        pricing.explain(pod_request)
+        choice.remark = f"{pod_request.choice}." if pod_request.choice else choice.remark
+    return Explanation([choice])
 
 
 def application(model: Model) -> Explanation:
