@@ -87,12 +87,14 @@ class _Replica:
         self._login = SimpleNamespace(namespace="default", wire=self._wire)
         self._manager = manager.Manager(cast(Any, self._login), _OPTIONS)
         self._loop = Loop()
+        self._loop.set_exception_handler(lambda _, context: self.exceptions.append(str(context)))
         self._task = self._loop.create_task(run())
         self._timeline.loops.append(self._loop)
 
     def kill(self) -> None:
         """Its tasks are unwound, but nothing that they do reaches the cluster any more."""
         self._login.wire = None
+        self._loop.set_exception_handler(lambda *_: None)
         self._timeline.loops.remove(self._loop)
         for task in asyncio.all_tasks(self._loop):
             task.cancel()
@@ -117,7 +119,7 @@ class _Replica:
 
     def mishaps(self) -> list[str]:
         if self._task.done():
-            self._task.result()
+            return [f"a replica ended by itself: {self._task.exception()!r}"]
         return [f"a replica logged an exception:\n{text}" for text in self.exceptions]
 
 

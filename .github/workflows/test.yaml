@@ -24,6 +24,7 @@ jobs:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
+          fetch-depth: 0  # The upgrade test starts the first release.
       - name: Keep the sandbox's programs
         uses: actions/cache@v4
         with:

@@ -130,7 +130,7 @@ def _configuration(plane: ControlPlane, port: int) -> Body:
         "apiGroups": ["", "edgeplace.dev"],
         "apiVersions": ["*"],
         "operations": ["CREATE", "UPDATE", "DELETE"],
-        "resources": ["pods", "pods/binding", "pods/eviction", "gamesessions/status"],
+        "resources": ["pods", "pods/binding", "gamesessions/status"],
     }
     ours = "request.userInfo.username.startsWith('system:serviceaccount:edgeplace')"
     hook = {

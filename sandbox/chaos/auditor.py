@@ -60,7 +60,7 @@ class Auditor:
         """Hold it to read `facts`."""
         self.facts = Facts()
         self.tally: Counter[str] = Counter()
-        self.matches = Matches(self.facts, self.tally, self._broken, grace)
+        self.matches = Matches(self.facts, self.tally, self.broken, grace)
         self.dead_endpoints = DeadEndpoints(self.facts, grace)
         self.turned_away: Counter[str] = Counter()
         """How many pods each node's kubelet has refused for its own pressure."""
@@ -77,7 +77,7 @@ class Auditor:
         with self.lock:
             self.matches.patrol()
             for complaint in self.dead_endpoints.patrol():
-                self._broken(complaint)
+                self.broken(complaint)
 
     def violations(self) -> list[str]:
         with self.lock:
@@ -100,7 +100,7 @@ class Auditor:
             elif after and kind != "Service" and not is_bad(after):
                 self._workload(before, after)
 
-    def _broken(self, what: str) -> None:
+    def broken(self, what: str) -> None:
         self._judge.violations[what] = None
 
     def _pod(self, before: Body | None, after: Body | None) -> None:
@@ -132,7 +132,7 @@ class Auditor:
         for other in self.facts.pods(owner):
             rivals = other is not pod and note(other, seat) == note(pod, seat)
             if rivals and not (self._is_going(other) or uid(other) in _replaced_by(pod)):
-                self._broken(f"{called(pod)} doubles {called(other)} outside a move")
+                self.broken(f"{called(pod)} doubles {called(other)} outside a move")
 
     def _is_going(self, pod: Body) -> bool:
         cut_off = not all(self._readiness[note(pod, "node")].within(self._grace))
@@ -141,7 +141,7 @@ class Auditor:
     def _check_binding(self, pod: Body) -> None:
         node, owner = pod["spec"]["nodeName"], self.facts.owner(pod)
         if is_bad(owner or pod):
-            self._broken(f"{called(pod)} was bound, although it makes no sense")
+            self.broken(f"{called(pod)} was bound, although it makes no sense")
         elif note(pod, "clients"):
             sites = [client["site"] for client in orjson.loads(note(pod, "clients"))]
             self._check_bound(pod, node, [(sites, float(note(pod, "max-latency-ms")))])
@@ -185,7 +185,7 @@ class Auditor:
             for sites, bound in wishes
             for latencies in self._latencies.within(self._grace)
         ):
-            self._broken(f"{called(body)} was given {node}, beyond its bound")
+            self.broken(f"{called(body)} was given {node}, beyond its bound")
 
 
 def session_bound(session: Body) -> float:

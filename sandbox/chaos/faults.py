@@ -1,11 +1,10 @@
-"""The faults. One counts only once it has struck something."""
+"""The faults. One that is aimed at a request, a watch or a pod counts once it has met one."""
 
 import math
 import random
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 
 from sandbox.chaos import admission
@@ -15,7 +14,7 @@ from sandbox.chaos.manifests import POOL
 from sandbox.chaos.node_faults import Kinds, NodeFaults, Outages
 from sandbox.chaos.rig import Replica, Rig
 from sandbox.client import ApiError
-from sandbox.proxy import Ending, Trap
+from sandbox.proxy import Ending, Proxy, Trap
 from sandbox.waiting import wait_for
 
 _REFLECTED = (*("pods",) * 6, "nodes", "nodes", "latencyreports", "services")
@@ -63,7 +62,7 @@ class Faults:
             "500": (7, partial(self._refuse, 500, (*_WRITES, *_READS, _HANDOVER))),
             "reply lost after the write": (12, partial(self._lose_reply, _WRITES)),
             "reply lost after a handover": (5, partial(self._lose_reply, (_HANDOVER,))),
-            "handover timed out, and applied late": (5, self._time_out),
+            "handover timed out, and arrives late": (5, self._time_out),
             "admission denied": (6, self._deny),
             "admission rewrote": (4, self._rewrite),
             "bad object": (4, lambda _: churn.spoil()),
@@ -96,18 +95,22 @@ class Faults:
 
     def _watch_faults(self, name: str, resources: tuple[str, ...]) -> Kinds:
         disturb = partial(self._disturb, resources)
-        return {
+        cut: Kinds = {f"{name} cut in the middle of an event": (2, partial(disturb, 1, "garble"))}
+        return (cut if isinstance(self._proxy, Proxy) else {}) | {
             f"{name} dropped": (3, partial(disturb, 1, "drop")),
-            f"{name} cut in the middle of an event": (2, partial(disturb, 1, "garble")),
             f"{name} expired with 410": (4, partial(disturb, 2, "expire")),
             f"{name} stalled for up to 3 s": (4, partial(disturb, 3, "resume")),
             f"{name} stalled for good": (1, partial(disturb, math.inf, "resume")),
         }
 
     def _try(self, kind: str) -> None:
-        with suppress(ApiError):  # A server that has just started refuses for a moment.
+        try:
             if self._kinds[kind][1](kind):
                 self._count(kind)
+        except ApiError:
+            pass  # A server that has just started refuses for a moment.
+        except TimeoutError as error:
+            self._auditor.broken(f"before the fault '{kind}': {error}")
 
     def _count(self, kind: str) -> None:
         self.struck[kind] += 1

@@ -31,10 +31,8 @@ class _Replica(Operator):
     def mishaps(self) -> list[str]:
         if self.process.exit_code is not None:
             return [f"a replica ended by itself:\n{self.process.tail()}"]
-        # uvloop logs one of its own for some connections that break.
-        failures = re.findall(r"Traceback.*\n(?: .*\n)+.*", self.process.output())
-        ours = (text for text in failures if "/edgeplace_operator/" in text)
-        return [f"a replica logged an exception:\n{text}" for text in ours]
+        failures = re.findall(r"Traceback.*\n(?: .*\n)+.*", self.log())
+        return [f"a replica logged an exception:\n{text}" for text in failures]
 
 
 class _LiveRig(Rig):

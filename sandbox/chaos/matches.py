@@ -39,6 +39,7 @@ class _Server:
     was_ready: bool = False
     exit_code: int | None = None
     """Only if the server exited by itself."""
+    exited_at: float | None = None
     init_failed: bool = False
     disrupted: bool = False
     """By a kubelet, or by anybody else but the operator."""
@@ -61,7 +62,7 @@ class Matches:
         self.evicted: set[str] = set()
         """The UIDs of pods that somebody else is about to remove."""
         self.late: set[str] = set()
-        """The names of pods whose handover may be applied after its sender has been deposed."""
+        """The names of pods whose handover was held up, and may outlast its sender's Lease."""
         self._facts, self._tally, self._broken, self._grace = facts, tally, broken, grace
         self._matches: defaultdict[str, _Match] = defaultdict(_Match)
         self._given_to: dict[str, str] = {}
@@ -103,7 +104,8 @@ class Matches:
         elif new in ENDED:
             self._tally[f"ends judged, {new.lower()}"] += 1
             if not _may_end(session, match, match.played_on or server):
-                self._broken(f"{called(session)} is {new}, which its pods belie: {match.servers}")
+                ends = {each.name: each.exit_code for each in match.servers.values()}
+                self._broken(f"{called(session)} is {new}, which its pods belie: exit codes {ends}")
 
     def patrol(self) -> None:
         """A second server must go soon."""
@@ -146,6 +148,7 @@ class Matches:
         server.disrupted |= holds(pod, "DisruptionTarget") or (leaving and by_others)
         if exited and not (server.disrupted or leaving):
             server.exit_code = exited["exitCode"]
+            server.exited_at = server.exited_at or time.monotonic()
         server.ran |= bool(exited or "running" in state)
         server.was_ready |= fit.is_ready(pod)
         server.init_failed |= any(
@@ -181,7 +184,7 @@ def _may_end(session: Body, match: _Match, server: _Server | None) -> bool:
         return not ran and time.time() >= created + spec.get("placementTimeoutSeconds", 1e9)
     if not server:
         return any(each.disrupted for each in match.servers.values())
-    age = time.monotonic() - server.since
+    age = (server.exited_at or time.monotonic()) - server.since
     if server.disrupted or server.exit_code or server.init_failed:
         return True
     if not server.ran:

@@ -56,7 +56,7 @@ class NodeFaults:
         rig = self._rig
         kinds: Kinds = {
             "node drained": (3, self._drain),
-            "race for a node's last slot": (4, self._contend),
+            "two pods sent for a node's last slot": (4, self._contend),
             "server crashed": (6, partial(self._strike_pod, lambda pod: rig.end_server(pod, 1))),
             "pod deleted by force": (2, partial(self._strike_pod, self._delete)),
             **dict.fromkeys(FAILURES, (1, self._doom_match)),

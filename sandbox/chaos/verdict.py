@@ -111,6 +111,8 @@ def _session(facts: Facts, session: Body) -> Iterator[str]:
         "Failed": [["Failed"], []],
         "Rejected": [[], ["Failed"]],
     }
+    if any(each.get("reason") == "DeadlineExceeded" for each in status.get("conditions", ())):
+        expected["Failed"].append(["Succeeded"])  # It ended by itself before it could be deleted.
     if phases not in expected.get(phase, ()):
         yield f"it is {phase}, and its pods are {phases}"
     elif phase == "Running":

@@ -32,7 +32,8 @@ def by_name(api):
 def test_stored_objects_are_taken_over_without_a_change(plane, api, file):
     stored.restore(api, file)
     before = by_name(api)
-    assert {kind for kind, _ in before} | {"ServerPool"} == set(stored.KINDS)
+    later = {"ServerPool"} if file.stem == "0.1.0" else set()
+    assert {kind for kind, _ in before} == set(stored.KINDS) - later
 
     # The recorded times are long past, and no move may time out for that.
     with Operator(plane, "--start-timeout=1e9", "--drain-time=1e9", "--move-hold=1e9"):

@@ -14,9 +14,11 @@ from tests.cluster.builders import GAME_PORT, network, node, session, wait_for
 COUNTING = """
 import gc, signal, sys
 from edgeplace_operator.cli import main
+from edgeplace_operator.kube import event_store
 from edgeplace_operator.metrics import operator
 
 operator._PRECISE_FOR = 0  # Otherwise it keeps the last 20 s of arrivals.
+event_store._SWEEP_SECONDS = 10  # The names of deleted objects are kept until a sweep.
 
 def count(*_):
     gc.collect()

@@ -15,7 +15,7 @@ from tests.cluster import builders as build
 from tests.cluster import replicated
 from tests.cluster.builders import condition, wait_for, wait_for_phase, wait_for_status
 
-RELEASED = "f82bc1f"
+RELEASED = "f82bc1f83989aaeea27691e676332eb154a0e4ec"
 # Its solvers are interpreted, since compiling takes minutes. Their generator overflows by design.
 UNCOMPILED = {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "ignore::RuntimeWarning"}
 WITHOUT_WARM_UP = """
@@ -25,7 +25,10 @@ from edgeplace_operator.cli import main
 print("running", main.__code__.co_filename, flush=True)
 main()
 """
-WAITS = ("moves.holdSeconds=0", "moves.cooldownSeconds=0", "moves.drainSeconds=1")
+VALUES = (
+    "--set=probe.enabled=false,moves.holdSeconds=0,moves.cooldownSeconds=0,moves.drainSeconds=1"
+)
+AS_DOCUMENTED = ("--reset-then-reuse-values", "--set=image.tag=NEW")
 
 
 class BarePlane(ControlPlane):
@@ -35,7 +38,8 @@ class BarePlane(ControlPlane):
 
 @pytest.fixture
 def released(tmp_path):
-    command = ["git", "-C", CHECKOUT, "archive", RELEASED, "helm", "operator", "placement"]
+    command = ["git", "-c", f"safe.directory={CHECKOUT}", "-C", CHECKOUT, "archive", RELEASED]
+    command += ["helm", "operator", "placement"]
     try:
         archive = subprocess.run(command, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
@@ -45,13 +49,13 @@ def released(tmp_path):
     return tmp_path
 
 
-def install(plane, chart, **options):
+def helm(plane, *arguments, **options):
     """Gives a replica with the rights that Helm has set up, and its Deployment's arguments."""
-    settings = (f"--set={value}" for value in ("probe.enabled=false", *WAITS))
-    plane.helm("upgrade", "--install", RELEASE, chart, f"--namespace={NAMESPACE}", *settings)
+    plane.helm(*arguments, f"--namespace={NAMESPACE}")
     deployment = plane.api.get("Deployment", RELEASE, NAMESPACE)
     pod = deployment["spec"]["template"]["spec"]
-    return Operator(plane, "--lease-duration=4", leader_elect=True, pod=pod, **options)
+    assert "--move-hold=0" in pod["containers"][0]["args"]
+    return Operator(plane, leader_elect=True, pod=pod, **options)
 
 
 def pods(api):
@@ -86,7 +90,8 @@ def test_no_pod_restarts_and_all_goes_on(released):
         api = plane.api
         plane.namespace(NAMESPACE)
         path = {"PYTHONPATH": f"{released / 'operator'}:{released / 'placement'}"}
-        old = install(plane, released / "helm" / "edgeplace", environment=UNCOMPILED | path)
+        chart = released / "helm" / "edgeplace"
+        old = helm(plane, "install", RELEASE, chart, VALUES, environment=UNCOMPILED | path)
         old.program = [old.program[0], "-c", WITHOUT_WARM_UP]
         with old, Observer(api) as observer:
             assert f"running {released}" in old.log()
@@ -94,7 +99,7 @@ def test_no_pod_restarts_and_all_goes_on(released):
             before, statuses = pods(api), [wait_for_phase(api, match) for match in matches]
 
             # As in a rollout, the old replica leads on beside the new CRDs and the new replica.
-            with install(plane, CHART) as new:
+            with helm(plane, "upgrade", RELEASE, CHART, *AS_DOCUMENTED) as new:
                 arena = api.create(build.pool(sites=[{"name": "near", "min": 1}]))
                 assert old.terminate() == 0
                 wait_for_status(api, arena, lambda status: status["idle"] == 1)

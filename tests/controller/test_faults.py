@@ -26,5 +26,6 @@ def test_every_promise_holds_under_each_kind_of_fault():
     ],
 )
 def test_a_defect_is_caught(defect, complaint):
-    result = run_on("virtual-time", seed=0, count=500, defect=defect)
-    assert re.search(complaint, "\n".join(result.violations))
+    """A defect shows only where the right faults meet, so it may take a few seeds."""
+    runs = (run_on("virtual-time", seed, count=250, defect=defect) for seed in range(1, 12))
+    assert any(re.search(complaint, "\n".join(result.violations)) for result in runs)

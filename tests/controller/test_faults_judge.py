@@ -1,5 +1,6 @@
 """The judge's checks of matches and endpoints can fail: here each promise is broken on purpose."""
 
+import time
 from random import Random
 
 import pytest
@@ -84,6 +85,17 @@ def test_an_end_must_be_the_pods(code, conditions, truth, said):
         scene.report("first", truth, {"terminated": {"exitCode": code}}, conditions)
     scene.say(phase=said, conditions=[])
     assert ("which its pods belie" in scene.complaints()) == (said != truth)
+
+
+@pytest.mark.parametrize("ended_in_time", [False, True])
+def test_a_deadline_excuses_no_failure_of_a_match_that_ended_before_it(ended_in_time, monkeypatch):
+    scene, later = Scene(), time.monotonic() + 100
+    scene.api.patch("GameSession", "match", {"spec": {"maxDurationSeconds": 60}})
+    if ended_in_time:
+        scene.report("first", "Succeeded", {"terminated": {"exitCode": 0}})
+    monkeypatch.setattr(time, "monotonic", lambda: later)
+    scene.say(phase="Failed", conditions=[])
+    assert ("which its pods belie" in scene.complaints()) == ended_in_time
 
 
 def test_a_dead_endpoint_must_be_withdrawn():
