@@ -11,6 +11,7 @@ from tests.cluster.builders import (
     node,
     pod,
     pods_of,
+    pool,
     session,
     template,
     wait_for,
@@ -178,3 +179,27 @@ def test_a_pod_that_is_restored_without_its_owner_takes_no_room(api, given):
     api.create(pod("restored", metadata=metadata, schedulerName="edgeplace"))
     wait_for(lambda: "without its owner" in str(api.get("Pod", "restored")["status"]), "its reason")
     wait_for_phase(api, api.create(session("match", "home")))
+
+
+@pytest.mark.parametrize(
+    "body",
+    [session("it", "home"), pool("it", minPerSite=1), renderer("it", {"home": 1})],
+    ids=lambda body: body["kind"],
+)
+def test_a_workload_made_again_beside_its_orphaned_pod_gets_its_own(api, given, body):
+    def running_pod(owner):
+        def running():
+            return [each for each in pods_of(api, owner) if each["status"]["phase"] == "Running"]
+
+        return wait_for(running, "its pod")[0]["metadata"]
+
+    given(node("a", "home", cpu=2))
+    orphan = running_pod(api.create(body))
+    api.delete(body["kind"], "it", propagationPolicy="Orphan")
+    wait_for(lambda: not api.find(body["kind"], "it"), "the garbage collector")
+    again = api.create(body)
+    assert running_pod(again)["uid"] != orphan["uid"]
+    status = wait_for_status(api, again, lambda s: condition(s, "Ready").get("status") == "True")
+    assert orphan["name"] not in str(status)
+    assert "deletionTimestamp" not in api.get("Pod", orphan["name"])["metadata"]
+    wait_for_reason(api, api.create(session("big", "home", cpu=2)))  # The orphan holds its room.
