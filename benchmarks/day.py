@@ -5,13 +5,16 @@ It runs on virtual time, so its figures are CPU time without the API server's an
 
 import argparse
 import gc
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 
 import numpy as np
+import psutil
 
 from benchmarks.live.world import pod_spec, resource
 from benchmarks.papers.harness import Context
@@ -105,8 +108,12 @@ class Day:
 
 
 def busy(nodes: int, events: int) -> dict[str, float]:
-    """All kinds, a pool, matches on nine tenths of the room, and some that cannot be placed."""
+    """All kinds, a pool, matches on nine tenths of the room, and some that cannot be placed.
+
+    Then as many matches come and go as the cluster holds, while every node reports.
+    """
     day, running = Day(nodes), int(0.9 * nodes * _MATCHES_PER_NODE)
+    empty = _blocks()
     day.cluster.create(
         resource(
             "ServerPool", "pool", {"template": _TEMPLATE, "ports": _PORTS, "maxIdle": nodes // 2}
@@ -131,7 +138,29 @@ def busy(nodes: int, events: int) -> dict[str, float]:
     figures["The same from the pool, with its restocking (ms)"] = turn(pool="pool")
     reported = day.timed(day.report_all, 1)
     figures["A round of reports, for each node (ms)"] = reported / nodes
+
+    def mixed(number: int) -> None:
+        day.end()
+        day.arrive(**({"pool": "pool"} if number % 2 else {}))
+        if not number % _MATCHES_PER_NODE:
+            day.report(number // _MATCHES_PER_NODE)
+
+    turns = range(nodes * _MATCHES_PER_NODE)
+    times = [day.timed(partial(mixed, number), _MATCH_SECONDS / running) for number in turns]
+    figures["All of it at once, for each match (ms)"] = float(np.mean(times))
+    figures["Resident memory of this process (MB)"] = psutil.Process().memory_info().rss / 1e6
+    figures["Blocks of memory for each match"] = (peak := _blocks() - empty) / running
+    for key in list(day.cluster.cache.workloads):
+        day.cluster.delete(key.kind, key.name)
+    day.matches.clear()
+    day.wait(60)
+    figures["Of those, left when all is deleted (%)"] = 100 * (_blocks() - empty) / peak
     return figures
+
+
+def _blocks() -> int:
+    gc.collect()
+    return sys.getallocatedblocks()
 
 
 def full(nodes: int, waiting: int, events: int) -> float:
