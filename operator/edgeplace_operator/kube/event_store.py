@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 _Key = tuple[str, str]
 
 _SWEEP_SECONDS = 300.0
-_MOST_BACKOFF = 5.0
+_MOST_BACKOFF = 2.0
 _SILENCE_SECONDS = 25.0
 """How long kopf may make no request, or deliver nothing that a sweep has listed."""
 

@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 _WATCH_SECONDS = (10, 15)
 """The server ends each watch after this long, so that a stalled one is noticed."""
 _LEAST_BACKOFF = 0.05
-_MOST_BACKOFF = 5.0
+_MOST_BACKOFF = 2.0
 _HEALTHY = 1.0
 """A watch that breaks after this long had worked, and earlier failures no longer count."""
 
