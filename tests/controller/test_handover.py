@@ -141,3 +141,13 @@ async def test_work_goes_elsewhere_if_the_servers_in_its_way_cannot_be_deleted()
         cluster.apply(session("work", "home"))
         await sleep(20)
         assert cluster.status("work")["node"] == "far" and len(cluster.times_of("DELETE")) < 20
+
+
+async def test_a_server_that_once_could_not_be_deleted_gives_way_later():
+    async with stocked(cpu=2) as cluster:
+        cluster.fail("DELETE .*/arena", ApiError(403, "not now"), times=2)
+        cluster.apply(session("work", "home", maxLatencyMs=10))
+        await sleep(5)
+        assert cluster.status("work")["phase"] == "Pending"
+        await sleep(30)
+        assert cluster.status("work")["node"] == "near"

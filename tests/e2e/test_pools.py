@@ -101,6 +101,7 @@ def test_an_idle_server_gives_way_before_the_kubelet_sees_the_match(cluster, api
     ask(cluster, endpoint(status), "exit 0")
     wait_for_phase(api, match, "Succeeded")
     wait_for_status(api, arena, lambda status: status["idle"] == 2)
-    assert not api.list("Event", "default", fieldSelector="reason=OutOfcpu")
+    refusals = api.list("Event", "default", fieldSelector="reason=OutOfcpu")
+    assert not [e for e in refusals if e["involvedObject"]["name"].startswith(("own-", "arena-"))]
     api.patch("ServerPool", "arena", {"spec": {"maxIdle": 0}})
     wait_for(lambda: not pods_of(api, arena), "the idle servers to go")

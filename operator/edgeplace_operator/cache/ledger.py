@@ -55,8 +55,7 @@ class Ledger:
         place = None if pod.finished else pod.place
         before = self._remove(pod.key)
         if self._staying.get(pod.key, version := (pod.uid, pod.version)) != version:
-            del self._staying[pod.key]
-            self._outdated.add(place or "")
+            self.count_as_spare(pod)
         if place:
             self._places[pod.key] = place
             self._pods_on[place][pod.key] = pod
@@ -102,6 +101,12 @@ class Ledger:
         if server.key in self._places:
             self._staying[server.key] = (server.uid, server.version)
             self._outdated.add(server.place or "")
+
+    def count_as_spare(self, server: Pod) -> None:
+        """Undoes `count_as_staying`."""
+        if self._staying.pop(server.key, None):
+            self._outdated.add(server.place or "")
+            self.released.append(server)
 
     def victims(self, node: str) -> list[Pod]:
         """The spare servers that must be gone before the other pods of a node have their room."""

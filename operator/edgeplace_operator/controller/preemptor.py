@@ -15,6 +15,7 @@ _log = logging.getLogger(__name__)
 IDLE_GRACE_SECONDS = 1
 """An idle server has nothing to finish."""
 _PATIENCE_SECONDS = 15.0
+_AFTER_A_REFUSAL = 20.0
 
 
 class Preemptor:
@@ -66,5 +67,10 @@ class Preemptor:
             elif not deleted:
                 _log.warning("%s does not give way: %s", server.key, error)
                 self._cache.ledger.count_as_staying(server)
+                asyncio.get_running_loop().call_later(_AFTER_A_REFUSAL, self._retry, server)
         finally:
             self._cache.pods.assume_deleted(server, deleted)
+
+    def _retry(self, server: Pod) -> None:
+        self._cache.ledger.count_as_spare(server)
+        self._cache.queue.on_due(None)
