@@ -32,7 +32,9 @@ class _Replica(Operator):
         if self.process.exit_code is not None:
             return [f"a replica ended by itself:\n{self.process.tail()}"]
         failures = re.findall(r"Traceback.*\n(?: .*\n)+.*", self.log())
-        return [f"a replica logged an exception:\n{text}" for text in failures]
+        # kopf logs one of its own for each watch that is refused.
+        ours = (text for text in failures if "/edgeplace_operator/" in text or "/kopf/" not in text)
+        return [f"a replica logged an exception:\n{text}" for text in ours]
 
 
 class _LiveRig(Rig):
