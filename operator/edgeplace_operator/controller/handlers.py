@@ -12,7 +12,7 @@ import aiohttp
 import kopf
 
 from edgeplace_operator.api.kinds import GROUP, KINDS, VERSION
-from edgeplace_operator.kube.client import Body, Client
+from edgeplace_operator.kube.client import Body, Client, connection_errors
 from edgeplace_operator.kube.decoding import decode, without_depth
 from edgeplace_operator.kube.event_store import EventStore
 
@@ -163,6 +163,7 @@ class _Lines:
 
     async def iter_chunked(self, size: int) -> AsyncIterator[bytes]:
         rest = b""
-        async for chunk in self._stream.iter_chunked(size):
-            *lines, rest = (rest + chunk).split(b"\n")
-            yield b"".join(without_depth(line) + b"\n" for line in lines)
+        with connection_errors():
+            async for chunk in self._stream.iter_chunked(size):
+                *lines, rest = (rest + chunk).split(b"\n")
+                yield b"".join(without_depth(line) + b"\n" for line in lines)

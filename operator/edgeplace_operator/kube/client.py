@@ -5,8 +5,8 @@ raise after a Binding has succeeded.
 """
 
 import time
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
+from contextlib import asynccontextmanager, contextmanager
 from typing import Any, Self
 
 import aiohttp
@@ -166,7 +166,8 @@ class Client:
                 clock.observe(response.headers.get("Date"), sent)
                 if response.status >= 300:
                     raise _refusal(response.status, _status_body(await response.read()))
-                yield response
+                with connection_errors():
+                    yield response
         except LoginError as error:
             self._observe(method, 401)
             raise ApiError(401, str(error)) from None
@@ -174,6 +175,17 @@ class Client:
             self._observe(method, 0)
             cause = str(error) or type(error).__name__
             raise ApiError(0, f"no answer from {self.server}: {cause}") from None
+
+
+@contextmanager
+def connection_errors() -> Iterator[None]:
+    """aiohttp raises a bare RuntimeError for some connections that close in mid-reply."""
+    try:
+        yield
+    except RuntimeError as error:
+        if str(error) != "Connection closed.":
+            raise
+        raise aiohttp.ClientConnectionError("the connection closed") from None
 
 
 def _status_body(data: bytes) -> Body:
