@@ -206,6 +206,7 @@ def memory(nodes: int, updates: int) -> dict[str, float]:
 def run(context: Context, parts: list[str]) -> None:
     small, large, events = (10, 20, 5) if context.quick else (100, 1000, 200)
     if "busy" in parts:
+        busy(small, events)  # What is imported on first use must not count as the cluster's memory.
         few, many = busy(small, events), busy(large, events)
         header = ["", *(f"{n:,} nodes" for n in (small, large))]
         context.table("day", header, [(name, few[name], many[name]) for name in few])
