@@ -63,6 +63,7 @@ class Faults:
             "reply lost after the write": (12, partial(self._lose_reply, _WRITES)),
             "reply lost after a handover": (5, partial(self._lose_reply, (_HANDOVER,))),
             "handover timed out, and arrives late": (5, self._time_out),
+            "status timed out, and arrives late": (5, self._delay_status),
             "admission denied": (6, self._deny),
             "admission rewrote": (4, self._rewrite),
             "bad object": (4, lambda _: churn.spoil()),
@@ -153,6 +154,10 @@ class Faults:
         """Some time-outs last longer than the operator's own retries."""
         times, late = self._random.choice((1, 6, 6, 8)), self._random.uniform(0.01, 3)
         self._delay_handover(504, times, late, partial(self._count, kind))
+
+    def _delay_status(self, kind: str) -> None:
+        late, sprung = self._random.uniform(1, 8), partial(self._count, kind)
+        self._proxy.set(Trap("PATCH .*/gamesessions/.*/status$", 504, late=late, sprung=sprung))
 
     def _delay_handover(
         self, status: int, times: int, late: float, then: Callable[[], None]

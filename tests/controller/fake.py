@@ -147,7 +147,7 @@ class FakeCluster:
             case "POST", ["events"]:
                 self.events.append(body)
             case "PATCH", [_, name, "status"]:
-                self.statuses.setdefault(name, []).append(body[1]["value"])
+                self.statuses.setdefault(name, []).append(body[-1]["value"])
         return {"metadata": {"resourceVersion": str(next(self._versions))}}
 
 

@@ -71,3 +71,15 @@ async def test_an_event_that_raises_stops_no_other():
         cluster.apply(*(session(f"huge-{n}", "home", cpu=999) for n in range(4)))
         await sleep(10)
         assert len(cluster.events) == 3
+
+
+async def test_an_end_that_an_earlier_leader_stored_is_not_overwritten():
+    async with running() as cluster:
+        cluster.fail("/status$", 422, times=3)
+        body = session("match", "home", cpu=999)
+        body["metadata"]["uid"] = "match"
+        cluster.apply(body)
+        await sleep(0.1)
+        cluster.apply(body | {"status": {"phase": "Rejected"}})
+        await sleep(60)
+        assert "match" not in cluster.statuses

@@ -318,7 +318,9 @@ class Cache:
             workload = replace(workload, status=before.status, stored=before.stored)
         else:
             self._written.pop(key, None)
-            if before and key in self.unwritten:
+            if before and _has_ended_otherwise(workload, before.status):
+                self.unwritten.discard(key)
+            elif before and key in self.unwritten:
                 workload = replace(workload, status=before.status)
         self.workloads[key] = workload
         if before and before.parent != workload.parent:
@@ -404,3 +406,9 @@ class Cache:
             asked = before and (before.uid, before.request, before.needs, before.labels)
             if asked != (after.uid, after.request, after.needs, after.labels):
                 self.queue.invalidate(after.key)
+
+
+def _has_ended_otherwise(workload: Workload, planned: Body) -> bool:
+    """An end that is stored is final, also if an earlier leader wrote it late."""
+    phase = workload.stored.get("phase")
+    return workload.traits.runs_to_completion and phase in ENDED and phase != planned.get("phase")

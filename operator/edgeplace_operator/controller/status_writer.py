@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections import OrderedDict
+from collections.abc import Iterator
 from functools import partial
 
 from edgeplace_operator.cache.cache import Cache
@@ -13,6 +14,7 @@ from edgeplace_operator.controller.truncation import ADVICE, TOO_LARGE, Truncati
 from edgeplace_operator.core import clock
 from edgeplace_operator.core.actions import Event
 from edgeplace_operator.core.pods import Key
+from edgeplace_operator.core.workloads import Workload
 from edgeplace_operator.kube import paths
 from edgeplace_operator.kube.client import JSON_PATCH, ONLY_METADATA, ApiError, Body, Client
 
@@ -22,6 +24,7 @@ _REWORDING_DELAY = 2.0
 _DEFERRAL = 5.0
 """How long a write that no client waits for gives way to a burst of placements."""
 _AFTER_A_REFUSAL = (1.0, 60.0)
+_FOR_THE_WATCH = 0.05
 _WHILE_IT_PASSES = 5.0
 """The longest pause after an error that is no verdict on the status."""
 
@@ -96,9 +99,10 @@ class StatusWriter:
                     self._warn(key, TOO_LARGE, ADVICE)
                     continue
                 # A successor of the same name must not wait long, nor a dead address stay.
-                if _is_gone(error) or error.status == 409:
-                    pause = _AFTER_A_REFUSAL[0]
+                if _has_changed(error) or error.status == 409:
+                    pause = min(pause, _AFTER_A_REFUSAL[0]) if tried.is_set() else _FOR_THE_WATCH
                 else:
+                    pause = max(pause, _AFTER_A_REFUSAL[0])
                     pause = min(pause, _WHILE_IT_PASSES) if error.passing else pause
                     _log.warning("%s: cannot write its status: %s", key, error)
                     if not tried.is_set():
@@ -130,7 +134,7 @@ class StatusWriter:
             self._cache.status_stored(workload, 0)
             return
         patch = [
-            {"op": "test", "path": "/metadata/uid", "value": workload.uid},
+            *({"op": "test", "path": at, "value": value} for at, value in _preconditions(workload)),
             {"op": "add", "path": "/status", "value": truncated(workload.status, cut)},
         ]
         path = paths.resource_of(key.kind).path(key.namespace, key.name, "status")
@@ -140,8 +144,16 @@ class StatusWriter:
         self._cache.status_stored(workload, int(reply["metadata"]["resourceVersion"]))
 
 
-def _is_gone(error: ApiError) -> bool:
-    """Deleted or replaced, as its watch is about to say. A failed `test` names no cause."""
+def _preconditions(workload: Workload) -> Iterator[tuple[str, str]]:
+    """So that an earlier leader's write, if it arrives late, takes no match back a phase."""
+    yield "/metadata/uid", workload.uid
+    if workload.traits.runs_to_completion:
+        phase = workload.stored.get("phase")
+        yield ("/status/phase", phase) if phase else ("/metadata/resourceVersion", workload.version)
+
+
+def _has_changed(error: ApiError) -> bool:
+    """Deleted, replaced or written, as its watch will say. A failed `test` names no cause."""
     return error.status == 404 or (error.status == 422 and not error.details.get("causes"))
 
 

@@ -108,9 +108,11 @@ class Store(Api):
         return body if dry else self._put(None, body)
 
     def _update(self, old: Body, patch: Any, part: str) -> Body:
-        if isinstance(patch, list):  # Only a status is written so: a test, and then the whole.
-            if patch[0]["value"] != old["metadata"]["uid"]:
-                raise ApiError(422, "the server rejected our request")
+        if isinstance(patch, list):  # Only a status is written so: tests, and then the whole.
+            for test in patch[:-1]:
+                _, section, field = test["path"].split("/")
+                if old.get(section, {}).get(field) != test["value"]:
+                    raise ApiError(422, "the server rejected our request")
             return self._put(old, old | {"status": patch[-1]["value"]})
         _require(old, patch.get("metadata", {}))
         new = _merged(old, patch)
