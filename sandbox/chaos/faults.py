@@ -45,6 +45,7 @@ class Faults:
         self._rig, self._proxy, self._churn, self._auditor = rig, rig.proxy, churn, auditor
         self._random = random.Random(f"faults {seed}")
         self._outages = Outages(rig, self._random)
+        self._deposed_at = -math.inf
         self._slow: Kinds = {
             "leader killed": (1, lambda _: self._kill(self._leader())),
             "leader paused past its Lease": (1, lambda _: self._pause(self._leader())),
@@ -117,11 +118,13 @@ class Faults:
         self.struck[kind] += 1
 
     def _leader(self) -> Replica:
-        """Waits until the other could take over."""
+        """Waits until the other could take over, and this one has had half a Lease to work."""
 
         def leader() -> Replica | None:
             self._auditor.patrol()
             replicas = self._rig.replicas
+            if time.monotonic() < self._deposed_at + 1.5 * self._rig.lease_seconds:
+                return None
             if "leader" in self._outages.out or not all(each.is_ready() for each in replicas):
                 return None
             return next((each for each in replicas if each.leads()), None)
@@ -129,11 +132,13 @@ class Faults:
         return wait_for(leader, "a leader and a standby")
 
     def _kill(self, leader: Replica) -> bool:
+        self._deposed_at = time.monotonic()
         leader.kill()
         leader.start(wait=False)
         return True
 
     def _pause(self, leader: Replica) -> bool:
+        self._deposed_at = time.monotonic()
         leader.pause()
         self._outages.add("leader", self._rig.lease_seconds + 0.5, leader.resume)
         return True
