@@ -132,6 +132,11 @@ class Proxy:
     def clear(self) -> None:
         self._traps.clear()
 
+    @property
+    def holding(self) -> bool:
+        """Whether a late request has yet to be answered by the server."""
+        return bool(self._late)
+
     def disturb(self, resource: str, silence: float, ending: Ending = "resume") -> int:
         """The open watches of a resource, such as `pods`, say nothing for some seconds.
 

@@ -103,3 +103,22 @@ def test_kopf_goes_on_after_any_error_on_its_watch(api, proxy, status):
     wait_for(lambda: proxy.disturb("gamesessions", 0, "drop"), "a watch")
     wait_for(lambda: not trap.times, "the errors")
     wait_for_phase(api, api.create(session("match", "home")))
+
+
+@pytest.mark.parametrize("held", ["first", "later"])
+def test_a_status_that_arrives_late_takes_no_match_back_a_phase(api, proxy, kubelets, held):
+    def hold_the_next():
+        proxy.set(trap := Trap("PATCH .*/match/status$", 504, late=5))
+        return trap
+
+    api.create(pod("other", "only"))
+    trap = hold_the_next() if held == "first" else None
+    match = api.create(session("match", "home"))
+    wait_for_reason(api, match)
+    trap = trap or hold_the_next()
+    api.delete("Pod", "other", gracePeriodSeconds=0)
+    kubelets.exit(wait_for_phase(api, match)["podName"], code=0)
+    wait_for_phase(api, match, "Succeeded")
+    ended = api.get("GameSession", "match")
+    wait_for(lambda: not trap.times and not proxy.holding, "the late write")
+    assert api.get("GameSession", "match") == ended
