@@ -102,6 +102,9 @@ class Ledger:
             self._staying[server.key] = (server.uid, server.version)
             self._outdated.add(server.place or "")
 
+    def staying(self) -> list[Key]:
+        return list(self._staying)
+
     def count_as_spare(self, server: Pod) -> None:
         """Undoes `count_as_staying`."""
         if self._staying.pop(server.key, None):

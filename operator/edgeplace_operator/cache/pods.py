@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from edgeplace_operator.cache.ledger import Ledger
+from edgeplace_operator.cache.servers import ServerGroup, ServerIndex
 from edgeplace_operator.core.pods import Key, Managed, Pod
 
 ASSUMED_UID = ""
@@ -28,6 +29,7 @@ class PodCache:
         self._ledger = ledger
         self._on_change = on_change
         self._by_owner: dict[Key, dict[Key, Pod]] = {}
+        self._servers = ServerIndex()
         self._assumed: dict[Key, _Assumption] = {}
 
     def __getitem__(self, key: Key) -> Pod:
@@ -56,6 +58,10 @@ class PodCache:
     def under(self, owner: Key) -> list[Pod]:
         """The pods of any workload of that name, in no order."""
         return list(self._by_owner.get(owner, {}).values())
+
+    def spare_servers(self, pool: Key, uid: str) -> list[ServerGroup]:
+        """Those that a match could be given."""
+        return self._servers.of(pool, uid, (self._pods[key] for key in self._ledger.staying()))
 
     def has_pods(self, owner: Key) -> bool:
         return owner in self._by_owner
@@ -119,6 +125,7 @@ class PodCache:
     def _set(self, key: Key, pod: Pod | None) -> None:
         before = self._pods.pop(key, None)
         if before and before.managed:
+            self._servers.remove(before)
             siblings = self._by_owner[before.managed.owner]
             del siblings[key]
             if not siblings:
@@ -133,5 +140,6 @@ class PodCache:
             self._pods[key] = pod
             self._ledger.put_pod(pod)
             if pod.managed:
+                self._servers.add(pod)
                 self._by_owner.setdefault(pod.managed.owner, {})[key] = pod
         self._on_change(before, pod)

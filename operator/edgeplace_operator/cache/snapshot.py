@@ -14,6 +14,7 @@ from edgeplace_operator.cache.arrivals import Arrival
 from edgeplace_operator.cache.latency import LatencyMap
 from edgeplace_operator.cache.pools import PoolUse
 from edgeplace_operator.cache.prices import SitePrices
+from edgeplace_operator.cache.servers import ServerGroup
 from edgeplace_operator.cache.state import ReconcileState
 from edgeplace_operator.core.actions import Nomination
 from edgeplace_operator.core.capacity import Capacity, Flags, NodeTable
@@ -56,7 +57,7 @@ class Snapshot:
     reservations: int = 0
     """The ledger's count of pods that have reserved bandwidth, with those of this plan."""
     prices: SitePrices | None = None
-    servers: dict[Key, list[Pod]] = field(default_factory=dict)
+    servers: dict[Key, list[ServerGroup]] = field(default_factory=dict)
     """The spare servers of each pool that a request without a pod names."""
     warm_nodes: dict[Key, Flags] = field(default_factory=dict)
     """Where those of `servers` that are ready run. Filled in on first use."""

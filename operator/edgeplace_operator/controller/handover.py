@@ -10,7 +10,7 @@ from edgeplace_operator.controller.preemptor import IDLE_GRACE_SECONDS
 from edgeplace_operator.core.actions import HandOver
 from edgeplace_operator.core.pods import controller_of
 from edgeplace_operator.core.resources import Body
-from edgeplace_operator.kube.client import MERGE_PATCH, ApiError, Client
+from edgeplace_operator.kube.client import MERGE_PATCH, NO_WARNINGS, ApiError, Client
 from edgeplace_operator.kube.paths import PODS
 
 _log = logging.getLogger(__name__)
@@ -54,7 +54,9 @@ class Handover:
     async def _patch(self) -> Body:
         patch = {"metadata": self._metadata}
         try:
-            return await self._client.request("PATCH", self._path, patch, content_type=MERGE_PATCH)
+            return await self._client.request(
+                "PATCH", self._path, patch, query=NO_WARNINGS, content_type=MERGE_PATCH
+            )
         except ApiError as error:
             self._in_doubt |= error.passing and error.status != 429
             raise

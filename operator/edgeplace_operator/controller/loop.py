@@ -35,10 +35,12 @@ from edgeplace_operator.workloads.reconcile import plan
 _log = logging.getLogger(__name__)
 
 _FEW = 8
+_BURST = 4
+"""With more outcomes than this being written, new matches gather: each cycle has a fixed cost."""
 _FOLLOWED_AT_ONCE = 100
 _LARGEST_BATCH = 10_000
 _GATHERING = 0.05
-"""How long replicated workloads wait for more changes, which tend to come in groups."""
+"""How long a plan waits for more changes, where they tend to come in groups."""
 _REPAIR_PATIENCE = 0.2
 """How long a repair waits for the plan before it."""
 _STOCKING_PATIENCE = 0.5
@@ -140,6 +142,8 @@ class ControlLoop:
     def _place(self) -> None:
         new, unplaced = self._due.new, self._due.unplaced
         few = _FEW if self._cache.settings.algorithm("sessions") == "auto" else 0
+        if "gathering" in self._threads and len(new) + len(unplaced) < few:
+            return
         if len(new) + len(unplaced) <= few:
             keys = unplaced.take() + new.take()
         elif "batch" not in self._threads:
@@ -151,6 +155,8 @@ class ControlLoop:
             keys = new.take() if len(new) <= few else []
         if keys:
             self._plan_now(keys)
+            if len(self._writing) > _BURST:
+                self._spawn("gathering", lambda: asyncio.sleep(_GATHERING))
 
     def _spawn(self, thread: str, work: Callable[[], Awaitable[None]]) -> None:
         """Starts the work, unless the last of that name still goes on."""

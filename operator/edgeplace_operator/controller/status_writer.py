@@ -16,7 +16,14 @@ from edgeplace_operator.core.actions import Event
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.workloads import Workload
 from edgeplace_operator.kube import paths
-from edgeplace_operator.kube.client import JSON_PATCH, ONLY_METADATA, ApiError, Body, Client
+from edgeplace_operator.kube.client import (
+    JSON_PATCH,
+    NO_WARNINGS,
+    ONLY_METADATA,
+    ApiError,
+    Body,
+    Client,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -139,7 +146,7 @@ class StatusWriter:
         ]
         path = paths.resource_of(key.kind).path(key.namespace, key.name, "status")
         reply = await self._client.request(
-            "PATCH", path, patch, content_type=JSON_PATCH, accept=ONLY_METADATA
+            "PATCH", path, patch, query=NO_WARNINGS, content_type=JSON_PATCH, accept=ONLY_METADATA
         )
         self._cache.status_stored(workload, int(reply["metadata"]["resourceVersion"]))
 

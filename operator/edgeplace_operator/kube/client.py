@@ -28,6 +28,9 @@ STRATEGIC_PATCH = "application/strategic-merge-patch+json"
 ONLY_METADATA = "application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1"
 ONLY_METADATA_LIST = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"
 
+NO_WARNINGS = {"fieldValidation": "Ignore"}
+"""Spares the API server a search for unknown fields, whose warnings nobody would read."""
+
 _JSON = "application/json"
 _TIMEOUT = aiohttp.ClientTimeout(total=30, sock_connect=5)
 _PAGE = 500

@@ -1,11 +1,12 @@
 """Gives sessions the servers of their pools, once a batch has found where each could start."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from edgeplace_operator.cache.servers import ServerGroup
 from edgeplace_operator.cache.snapshot import Snapshot
-from edgeplace_operator.core.capacity import Flags
+from edgeplace_operator.core.capacity import Flags, NodeTable
 from edgeplace_operator.core.pods import Key, Pod
 from edgeplace_operator.scheduler.filters import milliseconds
 from edgeplace_operator.scheduler.links import Links
@@ -21,17 +22,23 @@ _LAST_RESORT_MS = 100.0
 class _Servers:
     """Some servers of one pool, by node."""
 
-    def __init__(self, nodes: int) -> None:
-        self.on: dict[int, list[Pod]] = {}
-        self.where: Flags = np.zeros(nodes, dtype=np.bool_)
+    def __init__(self, table: NodeTable, groups: Iterable[ServerGroup]) -> None:
+        self._table = table
+        self._groups = [(group.by_node, table.open_to(group.rules)) for group in groups]
+        self._taken: set[Key] = set()
+        self.where: Flags = np.zeros(len(table), dtype=np.bool_)
+        for by_node, usable in self._groups:
+            nodes = [table.index[name] for name in by_node.keys() & table.index.keys()]
+            self.where[nodes] |= usable[nodes]
 
-    def add(self, index: int, server: Pod) -> None:
-        self.on.setdefault(index, []).append(server)
-        self.where[index] = True
+    def on(self, index: int) -> list[Pod]:
+        name = self._table.nodes[index].name
+        groups = (by_node.get(name, ()) for by_node, usable in self._groups if usable[index])
+        return [server for group in groups for server in group if server.key not in self._taken]
 
     def remove(self, index: int, server: Pod) -> None:
-        self.on[index] = [each for each in self.on[index] if each is not server]
-        self.where[index] = bool(self.on[index])
+        self._taken.add(server.key)
+        self.where[index] = bool(self.on(index))
 
 
 class Stock:
@@ -43,7 +50,7 @@ class Stock:
         self._pools: dict[Key, tuple[_Servers, _Servers]] = {}
 
     def has_ready(self, pod_request: PodRequest) -> bool:
-        return bool(pod_request.pool and self._of(pod_request.pool)[0].on)
+        return bool(pod_request.pool and self._of(pod_request.pool)[0].where.any())
 
     def is_warm_at_best(self, pod_request: PodRequest) -> bool:
         """Whether a ready server waits at a site that no other beats."""
@@ -127,7 +134,7 @@ class Stock:
             (node, server)
             for node in nodes
             # The oldest, as any other leader would choose: then only one of the two writes wins.
-            for server in sorted(servers.on[node], key=lambda pod: (pod.created, pod.name))
+            for server in sorted(servers.on(node), key=lambda pod: (pod.created, pod.name))
             if capacity.accepts(node, server.needs)
         )
         if taken := next(found, None):
@@ -160,18 +167,9 @@ class Stock:
 
     def _of(self, pool: Key) -> tuple[_Servers, _Servers]:
         if pool not in self._pools:
-            table = self._snapshot.table
-            ready, starting = self._pools[pool] = _Servers(len(table)), _Servers(len(table))
-            usable: dict[tuple[int, str], bool] = {}
-            for server in self._snapshot.servers.get(pool, ()):
-                index = table.index.get(server.node or "")
-                if index is None or server.terminating or server.ending or not server.managed:
-                    continue
-                # Servers of one revision have the same rules.
-                if (like := (index, server.managed.revision)) not in usable:
-                    usable[like] = table.is_open(index, server.needs.rules)
-                if usable[like] and server.serving:
-                    ready.add(index, server)
-                elif usable[like] and not (server.was_ready or server.problem):
-                    starting.add(index, server)
+            table, groups = self._snapshot.table, self._snapshot.servers.get(pool, ())
+            self._pools[pool] = (
+                _Servers(table, (group for group in groups if group.ready)),
+                _Servers(table, (group for group in groups if not group.ready)),
+            )
         return self._pools[pool]

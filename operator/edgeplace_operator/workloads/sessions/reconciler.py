@@ -175,11 +175,11 @@ class SessionReconciler:
     def _ask_for_a_server(self, reason: str, message: str) -> PodRequest | None:
         """For a session that cannot have a new pod, but may have one that its pool already has."""
         pool = self._request.pool
-        if not (pool and (servers := self._snapshot.servers.get(pool.key))):
+        if not (pool and (groups := self._snapshot.servers.get(pool.key))):
             self._wait(reason, message)
             return None
         self._cannot_start = reason, message
-        pod_request = self.request_for(servers[0].needs)
+        pod_request = self.request_for(next(iter(groups[0].by_node.values()))[0].needs)
         pod_request.may_start = False
         pod_request.measure(self._snapshot)
         return pod_request
