@@ -139,3 +139,20 @@ async def test_a_fixed_host_port_that_is_taken_everywhere_waits_for_an_event(
         cluster.remove("far")
         await sleep(5)
         assert [each["spec"]["nodeName"] for each in cluster.pods.values()] == ["near", "far"]
+
+
+async def test_a_burst_is_planned_in_few_cycles_and_no_match_waits_long(monkeypatch):
+    cycles, plan = [], loop.plan
+
+    def counted(snapshot, requests):
+        cycles.extend([requests] if any(not request.pods for request in requests) else [])
+        return plan(snapshot, requests)
+
+    monkeypatch.setattr(loop, "plan", counted)
+    async with running(cpu=64) as cluster:
+        for number in range(11):
+            cluster.apply(session(f"match-{number}", "home"))
+            await sleep(0.001)
+        await sleep(0.1)
+        assert len(cluster.times_of("/binding$")) == 11
+        assert [len(requests) for requests in cycles] == [1, 1, 1, 1, 1, 6]
