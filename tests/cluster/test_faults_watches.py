@@ -105,6 +105,17 @@ def test_kopf_goes_on_after_any_error_on_its_watch(api, proxy, status):
     wait_for_phase(api, api.create(session("match", "home")))
 
 
+def test_no_watcher_outlives_a_restart_of_kopf(api, proxy):
+    """One that did would find its HTTP session closed, and say so."""
+    before = len(proxy.operator.log())
+    proxy.set(trap := Trap("GET .*/v1alpha1/gamesessions$", 404))
+    wait_for(lambda: proxy.disturb("gamesessions", 0, "drop"), "a watch")
+    wait_for(lambda: not trap.times, "the error")
+    wait_for_phase(api, api.create(session("match", "home")))
+    log = proxy.operator.log()[before:]
+    assert "restarting the watches" in log and "TCP closed" not in log
+
+
 @pytest.mark.parametrize("held", ["first", "later"])
 def test_a_status_that_arrives_late_takes_no_match_back_a_phase(api, proxy, kubelets, held):
     def hold_the_next():

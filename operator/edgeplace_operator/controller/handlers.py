@@ -22,6 +22,8 @@ _WATCH_SECONDS = 12
 """The server ends each watch after this long, so that a stalled one is noticed."""
 _HEALTHY_SECONDS = 10.0
 """After kopf has run for this long, its earlier failures no longer lengthen the back-off."""
+_WATCHER = "watcher for "
+"""How the names of kopf's watching tasks begin."""
 
 
 async def run_kopf(
@@ -51,9 +53,11 @@ async def run_kopf(
         try:
             _log.warning("restarting the watches: %s", await _failure(set(tasks), stores))
         finally:
-            for task in tasks:
+            # When one of its watchers fails, kopf leaves the others behind.
+            watchers = [t for t in asyncio.all_tasks() if t.get_name().startswith(_WATCHER)]
+            for task in (*tasks, *watchers):
                 task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            await asyncio.gather(*tasks, *watchers, return_exceptions=True)
         if loop.time() > started + _HEALTHY_SECONDS:
             backoffs = iter(_Backoffs())
         await asyncio.sleep(next(backoffs))
