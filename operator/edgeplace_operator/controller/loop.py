@@ -36,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 _FEW = 8
 _BURST = 4
-"""With more outcomes than this being written, new matches gather: each cycle has a fixed cost."""
+"""With more outcomes than this being written, pods to place gather: a cycle has a fixed cost."""
 _FOLLOWED_AT_ONCE = 100
 _LARGEST_BATCH = 10_000
 _GATHERING = 0.05
