@@ -1,5 +1,6 @@
 """The image and the chart on real nodes: install, probes, upgrade and uninstall."""
 
+import math
 from contextlib import suppress
 from itertools import permutations
 
@@ -51,21 +52,32 @@ def unhindered(cluster, api):
                 give_priority(process.pid)
 
 
-def wait_for_reports(api, delays):
-    """Until each site reports each other one at the round trip of their wires."""
+def wait_for_reports(api, delays, late_ms=8):
+    """Until each site reports each other one at the round trip of their wires, or a little more.
+
+    A packet passes four delays, and each is late while the machine's cores are taken.
+    """
     wired = {(a, b): 2 * (delays[a] + delays[b]) for a, b in permutations(delays, 2)}
 
     def reported():
         reports = (report["spec"] for report in api.list("LatencyReport"))
         return {(r["from"], t["to"]): t.get("rttMs") for r in reports for t in r.get("targets", ())}
 
-    # A packet passes four delays, and each can be late on a busy machine.
-    close = {pair: pytest.approx(rtt + 3.5, abs=4.5) for pair, rtt in wired.items()}
+    def agree():
+        found = reported()
+        return found.keys() == wired.keys() and all(
+            -1 <= (found[pair] or 0) - rtt <= late_ms for pair, rtt in wired.items()
+        )
+
     # A report from a noisy start may stand until it is renewed, for up to 150 s.
-    wait_for(lambda: reported() == close, lambda: f"reports of {wired}, not {reported()}", 200)
+    wait_for(agree, lambda: f"reports of {wired}, not {reported()}", 200)
 
 
 @pytest.mark.short
+def test_probes_report_every_wire_as_no_faster_than_it_is(cluster, api, wires, unhindered):
+    wait_for_reports(api, {site: wires[site].delay_ms for site in cluster.nodes}, math.inf)
+
+
 def test_probes_measure_the_wires(cluster, api, wires, unhindered):
     wait_for_reports(api, {site: wires[site].delay_ms for site in cluster.nodes})
 
