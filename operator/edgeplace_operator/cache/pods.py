@@ -116,7 +116,7 @@ class PodCache:
             pod = replace(pod, node=assumption.node, request=None)
         if assumption.terminating and not pod.terminating:
             pod = replace(pod, terminating=True, ready=False)
-        if assumption.handed_over and pod.managed and pod.managed.owner == pod.managed.pool:
+        if assumption.handed_over and pod.managed and pod.managed.owned_by_pool:
             pod = replace(pod, managed=assumption.handed_over)
         if pod is not assumption.seen:
             self._assumed[pod.key] = assumption

@@ -41,7 +41,7 @@ class PoolRecord:
 
     def count(self, pod: Pod, step: int) -> None:
         """Counts a pod in or out."""
-        if pod.managed and pod.managed.owner != pod.managed.pool and not pod.finished:
+        if pod.managed and not pod.managed.owned_by_pool and not pod.finished:
             node = pod.place or ""
             self.in_use[node] += step
             if not self.in_use[node]:

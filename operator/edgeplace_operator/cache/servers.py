@@ -22,6 +22,9 @@ class ServerGroup(NamedTuple):
     ready: bool
     by_node: _ByNode
 
+    def any_server(self) -> Pod:
+        return next(iter(self.by_node.values()))[0]
+
 
 class ServerIndex:
     """Holds the bound pods of pools that are ready, or on their way to it for the first time."""
@@ -60,7 +63,7 @@ class ServerIndex:
 
 def _place_of(pod: Pod) -> tuple[Key, _Likeness, str] | None:
     managed = pod.managed
-    if not (managed and managed.owner == managed.pool and pod.node):
+    if not (managed and managed.owned_by_pool and pod.node):
         return None
     if pod.terminating or pod.ending or (not pod.serving and (pod.was_ready or pod.problem)):
         return None

@@ -74,8 +74,8 @@ class ControlLoop:
         self._writer = Writer(client, limiter, cache, informers, self._recorder, metrics)
         self._pod_warnings = PodWarnings(client, cache, self._tasks)
         self._price_learner = PriceLearner(cache)
-        self._threads: dict[str, float] = {}
-        """The planning threads that are at work, and since when."""
+        self._spawned: dict[str, float] = {}
+        """The tasks of `_spawn` that still go on, and since when."""
         self._due = DueKeys(cache)
         self._long_cycle: Cycle | None = None
         """What the thread of the replicated workloads is planning."""
@@ -88,7 +88,7 @@ class ControlLoop:
 
     def longest_solve(self) -> float:
         """For how many seconds the oldest plan has been in the making."""
-        return time.monotonic() - min(self._threads.values(), default=time.monotonic())
+        return time.monotonic() - min(self._spawned.values(), default=time.monotonic())
 
     async def run(self) -> None:
         self._cache.queue.on_due = self._on_due
@@ -142,11 +142,11 @@ class ControlLoop:
     def _place(self) -> None:
         new, unplaced = self._due.new, self._due.unplaced
         few = _FEW if self._cache.settings.algorithm("sessions") == "auto" else 0
-        if "gathering" in self._threads and len(new) + len(unplaced) < few:
+        if "gathering" in self._spawned and len(new) + len(unplaced) < few:
             return
         if len(new) + len(unplaced) <= few:
             keys = unplaced.take() + new.take()
-        elif "batch" not in self._threads:
+        elif "batch" not in self._spawned:
             keys = unplaced.take(_LARGEST_BATCH)
             cycle = self._take(keys + new.take(_LARGEST_BATCH - len(keys)))
             self._spawn("batch", lambda: self._plan_aside(cycle))
@@ -158,16 +158,16 @@ class ControlLoop:
             if len(self._writing) > _BURST:
                 self._spawn("gathering", lambda: asyncio.sleep(_GATHERING))
 
-    def _spawn(self, thread: str, work: Callable[[], Awaitable[None]]) -> None:
+    def _spawn(self, name: str, work: Callable[[], Awaitable[None]]) -> None:
         """Starts the work, unless the last of that name still goes on."""
 
         async def run() -> None:
             await work()
-            del self._threads[thread]
+            del self._spawned[name]
             self.notify()
 
-        if thread not in self._threads:
-            self._threads[thread] = time.monotonic()
+        if name not in self._spawned:
+            self._spawned[name] = time.monotonic()
             self._tasks.create_task(run())
 
     def _take(self, keys: list[Key]) -> Cycle:

@@ -68,6 +68,11 @@ class Managed:
     warm: bool = False
     """Whether it was ready when it was handed over."""
 
+    @property
+    def owned_by_pool(self) -> bool:
+        """True of a pool's server until it is handed over."""
+        return self.owner == self.pool
+
 
 @dataclass(frozen=True, slots=True)
 class SchedulingRequest:

@@ -179,7 +179,7 @@ class SessionReconciler:
             self._wait(reason, message)
             return None
         self._cannot_start = reason, message
-        pod_request = self.request_for(next(iter(groups[0].by_node.values()))[0].needs)
+        pod_request = self.request_for(groups[0].any_server().needs)
         pod_request.may_start = False
         pod_request.measure(self._snapshot)
         return pod_request
