@@ -6,11 +6,12 @@ import json
 import shutil
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 import yaml
 
-from edgeplace_operator.kube import credentials
+from edgeplace_operator.kube import credentials, login, users
 from edgeplace_operator.kube.client import ApiError, Client
 from edgeplace_operator.kube.credentials import NoClusterError, load_credentials
 from edgeplace_operator.kube.tls import tls_context
@@ -226,13 +227,80 @@ async def test_a_token_file_wins_and_is_read_again(given):
         assert await name_of(client) == ROBOT
 
 
-async def test_a_pods_token_is_followed_as_the_kubelet_rotates_it(given, monkeypatch):
+@pytest.fixture
+def files(given, monkeypatch):
+    """A pod's account, whose files are read again at every chance. A kubeconfig may name them."""
     monkeypatch.setattr(credentials, "_ACCOUNT", given.folder)
     monkeypatch.setattr(credentials, "FILE_SECONDS", 0)
+    monkeypatch.setattr(users, "FILE_SECONDS", 0)
+    monkeypatch.setattr(login, "_SHORTEST_SECONDS", 0)
     given.set(KUBERNETES_SERVICE_HOST="127.0.0.1", KUBERNETES_SERVICE_PORT=str(given.port))
     shutil.copy(given.authority, given.folder / "ca.crt")
     (given.folder / "namespace").write_text("games")
     (given.folder / "token").write_text(given.robot)
+    return given.folder
+
+
+async def stays(client, name):
+    """Through several renewals."""
+    attempts = set()
+    async with asyncio.timeout(60):
+        while len(attempts) < 4:
+            assert await name_of(client) == name
+            attempts.add(client.credentials.logins._attempt)
+
+
+@pytest.mark.parametrize("spoil", [Path.unlink, lambda f: f.write_text("")], ids=["gone", "empty"])
+@pytest.mark.parametrize("name", ["token", "ca.crt"])
+@pytest.mark.parametrize(
+    "user",
+    [None, {"tokenFile": "token"}, {"tokenFile": "token", "token": "stale"}],
+    ids=["pod", "file", "both"],
+)
+async def test_a_login_outlives_its_files(given, files, caplog, user, name, spoil):
+    if user:
+        given.write(user, {"certificate-authority": "ca.crt"})
+    async with Client(load_credentials()) as client:
+        spoil(files / name)
+        await stays(client, ROBOT)
+        (files / "next").write_text(given.admin)
+        (files / "next").replace(files / "token")
+        await becomes(client, "admin")
+    (warning,) = caplog.messages
+    assert str(files / name) in warning
+
+
+async def test_a_certificate_serves_until_the_next_one_has_its_key(given, files, caplog):
+    old, new = (given.plane.authority.issue(name) for name in ("erin", "frank"))
+    given.write({"client-certificate": str(old.certificate), "client-key": str(old.key)})
+    async with Client(load_credentials()) as client:
+        old.certificate.unlink()
+        await stays(client, "erin")
+        new.certificate.replace(old.certificate)
+        await stays(client, "erin")
+        new.key.replace(old.key)
+        await becomes(client, "frank")
+    assert len(caplog.messages) == 1
+
+
+async def test_a_plugin_renews_a_login_without_the_authoritys_file(given, files):
+    plugin = Plugin(files, token=given.robot, seconds=1)
+    given.write(plugin.user(), {"certificate-authority": "ca.crt"})
+    async with Client(load_credentials()) as client:
+        (files / "ca.crt").unlink()
+        plugin.answer(token=given.admin)
+        await becomes(client, "admin")
+
+
+async def test_a_refused_token_is_not_kept(files):
+    (files / "token").write_text("revoked")
+    async with Client(load_credentials()) as client:
+        (files / "token").unlink()
+        with pytest.raises(ApiError, match=r"cannot log in: .*token: No such file"):
+            await whoami(client)
+
+
+async def test_a_pods_token_is_followed_as_the_kubelet_rotates_it(given, files):
     async with Client(load_credentials()) as client:
         assert (await name_of(client), client.credentials.namespace) == (ROBOT, "games")
         (given.folder / "next").write_text(given.admin)

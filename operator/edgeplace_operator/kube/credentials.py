@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 from yarl import URL
@@ -20,7 +20,7 @@ from edgeplace_operator.kube.login import (
     read_file,
 )
 from edgeplace_operator.kube.proxies import proxy_for
-from edgeplace_operator.kube.tls import tls_context
+from edgeplace_operator.kube.tls import AuthorityFile, tls_context
 
 __all__ = ["Credentials", "NoClusterError", "load_credentials"]
 
@@ -66,10 +66,12 @@ def _exists(path: Path) -> bool:
 
 
 def _from_service_account() -> Credentials:
+    authority = AuthorityFile(_ACCOUNT / "ca.crt")
+
     def log_in() -> Login:
         token = bearer(read_file(_ACCOUNT / "token").decode(errors="replace"))
-        tls = tls_context(read_file(_ACCOUNT / "ca.crt"))
-        return Login(token, tls, time.time() + FILE_SECONDS)
+        tls = tls_context(authority.read(), verify=True)
+        return Login(token, tls, reread_at=time.time() + FILE_SECONDS)
 
     host = os.environ["KUBERNETES_SERVICE_HOST"]
     port = os.environ.get("KUBERNETES_SERVICE_PORT") or "443"
@@ -89,7 +91,7 @@ def _from_kubeconfig(paths: list[Path], context: str | None) -> Credentials | No
     return _logged_in(
         server,
         chosen.namespace,
-        partial(users.log_in, chosen),
+        users.UserLogin(chosen),
         chosen.cluster.tls_server_name or None,
         proxy_for(server, chosen.cluster.proxy_url, f"{chosen.cluster_source}: proxy-url"),
         users.impersonation(chosen.user),

@@ -1,6 +1,7 @@
 """What proves who we are to the API server, and its renewal before it expires."""
 
 import asyncio
+import logging
 import math
 import ssl
 import threading
@@ -17,6 +18,8 @@ _SHORTEST_SECONDS = 1.0
 """Between attempts, so that a failure or a wrong clock does not run a plugin for every request."""
 _AHEAD_SECONDS = 30.0
 
+_log = logging.getLogger(__name__)
+
 
 class NoClusterError(Exception):
     """There is no usable description of a cluster, or no way to log in to it."""
@@ -30,6 +33,8 @@ class Login:
     """In place of the one in the credentials."""
     expires: float = field(default=math.inf, compare=False)
     """Seconds since the epoch."""
+    reread_at: float = field(default=math.inf, compare=False)
+    """When its files are read again. If that fails, it serves until it expires or is refused."""
 
 
 def bearer(token: str) -> str:
@@ -58,12 +63,14 @@ class Logins:
         self._renew_at = self._expires = self._refused_at = -math.inf
         self._attempt: Future[Login] | None = None
         self._attempt_ended = -math.inf
+        self._warned = False
 
     def keep(self, login: Login) -> Login:
         now = time.time()
         life = max(login.expires - now, _SHORTEST_SECONDS)
-        self._login, self._expires = login, now + life
-        self._renew_at = now + max(life - _AHEAD_SECONDS, life * 0.75, _SHORTEST_SECONDS)
+        fresh = min(max(life - _AHEAD_SECONDS, life * 0.75), login.reread_at - now)
+        self._login, self._expires, self._warned = login, now + life, False
+        self._renew_at = now + max(fresh, _SHORTEST_SECONDS)
         return login
 
     async def current(self) -> Login:
@@ -97,6 +104,9 @@ class Logins:
                 attempt.set_result(self.keep(self._log_in() or Login()))
             except Exception as error:
                 self._attempt_ended = time.monotonic()
+                if not self._warned and time.time() < self._expires:
+                    self._warned = True
+                    _log.warning("cannot renew the login, so the old one is kept: %s", error)
                 attempt.set_exception(error)
 
         # A daemon, so that a plugin that hangs does not hold up a shutdown.

@@ -1,14 +1,41 @@
 """TLS settings for the API server, from PEM text."""
 
+import logging
 import os
 import re
 import ssl
 import tempfile
 from functools import lru_cache
+from pathlib import Path
 
-from edgeplace_operator.kube.login import NoClusterError
+from edgeplace_operator.kube.login import NoClusterError, read_file
 
 _CERTIFICATE = re.compile(rb"-----BEGIN CERTIFICATE-----[\s\w+/=]+-----END CERTIFICATE-----")
+
+_log = logging.getLogger(__name__)
+
+
+class AuthorityFile:
+    """Keeps its last good content, so that a spoilt file does not hold up a new token."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._content = b""
+        self._warned = False
+
+    def read(self) -> bytes:
+        try:
+            content = read_file(self._path)
+            tls_context(content, verify=True)
+        except NoClusterError as error:
+            if not self._content:
+                raise
+            if not self._warned:
+                _log.warning("the old certificate authority is kept: %s", error)
+            self._warned = True
+        else:
+            self._content, self._warned = content, False
+        return self._content
 
 
 # Connections are pooled by context, so the same input must give the same object.

@@ -11,33 +11,57 @@ from edgeplace_operator.kube.exec_plugin import run_plugin
 from edgeplace_operator.kube.kubeconfig import Selection, User
 from edgeplace_operator.kube.login import FILE_SECONDS, Login, NoClusterError, bearer, read_file
 from edgeplace_operator.kube.oidc import id_token
-from edgeplace_operator.kube.tls import tls_context
+from edgeplace_operator.kube.tls import AuthorityFile, tls_context
 
 
-def log_in(chosen: Selection) -> Login:
-    """As with kubectl, a token, password or certificate is used rather than an exec plugin."""
-    cluster, user = chosen.cluster, chosen.user
-    try:
-        authority = _content(cluster.certificate_authority, cluster.certificate_authority_data)
-        verify = not cluster.insecure_skip_tls_verify
-        tls = tls_context(authority, verify=verify)
-    except NoClusterError as error:
-        raise NoClusterError(f"{chosen.cluster_source}: {error}") from None
-    try:
-        certificate = _content(user.client_certificate, user.client_certificate_data)
-        key = _content(user.client_key, user.client_key_data) if certificate else b""
-        authorization, expires = _authorization(chosen)
-        if user.exec and not (authorization or certificate):
-            given = run_plugin(user.exec, cluster, authority)
-            authorization = bearer(given.token) if given.token else None
-            certificate, key, expires = given.certificate, given.key, given.expires
-        elif user.token_file or user.client_certificate or cluster.certificate_authority:
-            expires = min(expires, time.time() + FILE_SECONDS)
-        if certificate:
-            tls = tls_context(authority, certificate, key, verify=verify)
-    except NoClusterError as error:
-        raise NoClusterError(f"{chosen.user_source}: {error}") from None
-    return Login(authorization, tls, expires)
+class UserLogin:
+    """Each call gives a new login."""
+
+    def __init__(self, chosen: Selection) -> None:
+        self._chosen = chosen
+        path = chosen.cluster.certificate_authority
+        self._authority = AuthorityFile(Path(path)) if path else None
+        self._spare_token = chosen.user.token
+
+    def __call__(self) -> Login:
+        """As with kubectl, a token, password or certificate is used rather than an exec plugin."""
+        chosen, file = self._chosen, self._authority
+        cluster, user = chosen.cluster, chosen.user
+        try:
+            authority = file.read() if file else cluster.certificate_authority_data
+            verify = not cluster.insecure_skip_tls_verify
+            tls = tls_context(authority, verify=verify)
+        except NoClusterError as error:
+            raise NoClusterError(f"{chosen.cluster_source}: {error}") from None
+        try:
+            certificate = _content(user.client_certificate, user.client_certificate_data)
+            key = _content(user.client_key, user.client_key_data) if certificate else b""
+            token = self._from_token_file()
+            authorization, expires = (token, math.inf) if token else _authorization(chosen)
+            reread_at = math.inf
+            if user.exec and not (authorization or certificate):
+                given = run_plugin(user.exec, cluster, authority)
+                authorization = bearer(given.token) if given.token else None
+                certificate, key, expires = given.certificate, given.key, given.expires
+            elif user.token_file or user.client_certificate or file:
+                reread_at = time.time() + FILE_SECONDS
+            if certificate:
+                tls = tls_context(authority, certificate, key, verify=verify)
+        except NoClusterError as error:
+            raise NoClusterError(f"{chosen.user_source}: {error}") from None
+        return Login(authorization, tls, expires, reread_at)
+
+    def _from_token_file(self) -> str | None:
+        if not (path := self._chosen.user.token_file):
+            return None
+        try:
+            authorization = bearer(read_file(Path(path)).decode(errors="replace"))
+        except NoClusterError:
+            if self._spare_token:
+                return None
+            raise
+        self._spare_token = ""  # The file's last token is likely newer than the kubeconfig's.
+        return authorization
 
 
 def impersonation(user: User) -> tuple[tuple[str, str], ...]:
@@ -55,12 +79,6 @@ def _content(path: str, data: bytes) -> bytes:
 
 def _authorization(chosen: Selection) -> tuple[str | None, float]:
     user = chosen.user
-    if user.token_file:
-        try:
-            return bearer(read_file(Path(user.token_file)).decode(errors="replace")), math.inf
-        except NoClusterError:
-            if not user.token:
-                raise
     if user.token:
         return bearer(user.token), math.inf
     if user.username:
