@@ -13,6 +13,8 @@ with open(folder / "calls", "a") as calls:
     call = {"info": info, "args": sys.argv[1:], "profile": os.environ.get("PROFILE")}
     print(json.dumps(call), file=calls)
 status = json.loads((folder / "answer").read_text())
+if "hang" in status:
+    time.sleep(status.pop("hang"))
 if "exit_code" in status:
     sys.exit(status["exit_code"])
 if "seconds" in status:
@@ -57,7 +59,10 @@ class Plugin:
         self.answer(**status)
 
     def answer(self, **status):
-        """An ExecCredential's status, with `seconds` to live; or an `exit_code` or raw `output`."""
+        """An ExecCredential's status, with `seconds` to live; or an `exit_code` or raw `output`.
+
+        It first waits for `hang` seconds.
+        """
         (self._folder / "draft").write_text(json.dumps(status))
         (self._folder / "draft").replace(self._folder / "answer")
 

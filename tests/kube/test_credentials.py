@@ -3,6 +3,7 @@
 import pytest
 import yaml
 
+from edgeplace_operator.kube import exec_plugin
 from edgeplace_operator.kube.credentials import NoClusterError, load_credentials
 from edgeplace_operator.kube.proxies import proxy_for
 from tests.kube.configs import Plugin, isolate, kubeconfig
@@ -87,6 +88,29 @@ def test_a_faulty_plugin(file, answer, problem):
     message = complaint(file, kubeconfig(SERVER, Plugin(file.parent, **answer).user()))
     assert message.startswith(f'config: user "me": the exec plugin plugin {problem}')
     assert "secret" not in message
+
+
+def test_a_hung_renewal_is_named_and_given_up(file, monkeypatch, caplog):
+    monkeypatch.setattr(exec_plugin, "_RENEWAL_SECONDS", 0.01)
+    monkeypatch.setattr(exec_plugin, "_QUIET_SECONDS", 0.005)
+    plugin = Plugin(file.parent, token="first", hang=0.05)
+    file.write_text(yaml.safe_dump(kubeconfig(SERVER, plugin.user())))
+    found = load_credentials()  # The first login may take longer.
+    caplog.clear()
+    plugin.answer(hang=600)
+    with pytest.raises(NoClusterError, match=r"gave no answer in 0\.01 s"):
+        found.log_in()
+    assert caplog.messages == [f"waiting for the exec plugin {file.parent}/plugin"]
+
+
+def test_someone_at_a_terminal_has_time_to_renew_a_login(file, monkeypatch, caplog):
+    monkeypatch.setattr(exec_plugin, "_RENEWAL_SECONDS", 0.01)
+    monkeypatch.setattr(exec_plugin, "_QUIET_SECONDS", 0.01)
+    monkeypatch.setattr(exec_plugin.os, "isatty", lambda _: True)
+    user = Plugin(file.parent, token="typed", hang=0.05).user(interactiveMode="IfAvailable")
+    file.write_text(yaml.safe_dump(kubeconfig(SERVER, user)))
+    assert load_credentials().log_in().authorization == "Bearer typed"
+    assert caplog.messages == []
 
 
 def test_a_faulty_file(file):

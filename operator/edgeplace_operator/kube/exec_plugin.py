@@ -1,6 +1,7 @@
 """Runs a kubeconfig's exec plugin, which is how EKS, GKE and AKS log in."""
 
 import base64
+import logging
 import math
 import os
 import subprocess
@@ -16,6 +17,11 @@ from edgeplace_operator.kube.login import NoClusterError
 _EXTENSION = "client.authentication.k8s.io/exec"
 _PATIENCE_SECONDS = 300
 """Long enough for someone to log in with a browser."""
+_RENEWAL_SECONDS = 30
+"""Without a terminal. Every request may be waiting, and a second run may well work."""
+_QUIET_SECONDS = 5
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,9 @@ class ExecCredential:
     expires: float
 
 
-def run_plugin(plugin: Exec, cluster: Cluster, authority: bytes) -> ExecCredential:
+def run_plugin(
+    plugin: Exec, cluster: Cluster, authority: bytes, *, renewal: bool = False
+) -> ExecCredential:
     """The plugin's own messages go to our standard error, as they do with kubectl."""
     name = f"the exec plugin {printable(plugin.command, 200)}"
     interactive = plugin.interactive_mode != "Never" and os.isatty(0)
@@ -40,25 +48,33 @@ def run_plugin(plugin: Exec, cluster: Cluster, authority: bytes) -> ExecCredenti
     variables["KUBERNETES_EXEC_INFO"] = orjson.dumps(
         request, option=orjson.OPT_NON_STR_KEYS
     ).decode()
+    patience = _RENEWAL_SECONDS if renewal and not interactive else _PATIENCE_SECONDS
     try:
-        result = subprocess.run(
+        with subprocess.Popen(
             [plugin.command, *plugin.args],
             env=os.environ | variables,
             stdin=None if interactive else subprocess.DEVNULL,
             stdout=subprocess.PIPE,
-            timeout=_PATIENCE_SECONDS,
-        )
+        ) as process:
+            try:
+                output, _ = process.communicate(timeout=_QUIET_SECONDS)
+            except subprocess.TimeoutExpired:
+                if not interactive:
+                    _log.warning("waiting for %s", name)
+                output, _ = process.communicate(timeout=patience - _QUIET_SECONDS)
+            finally:
+                process.kill()
     except FileNotFoundError:
         hint = printable(" ".join(plugin.install_hint.split()), 1000)
         raise NoClusterError(f"{name} is not installed" + (hint and f". {hint}")) from None
     except (OSError, ValueError) as error:
         raise NoClusterError(f"{name} cannot be run: {error}") from None
     except subprocess.TimeoutExpired:
-        raise NoClusterError(f"{name} gave no answer in {_PATIENCE_SECONDS} s") from None
-    if result.returncode:
-        raise NoClusterError(f"{name} failed with exit code {result.returncode}")
+        raise NoClusterError(f"{name} gave no answer in {patience} s") from None
+    if process.returncode:
+        raise NoClusterError(f"{name} failed with exit code {process.returncode}")
     try:
-        return _read_answer(result.stdout, plugin.api_version)
+        return _read_answer(output, plugin.api_version)
     except ValueError as error:
         raise NoClusterError(f"{name} {error}") from None
 

@@ -22,6 +22,7 @@ class UserLogin:
         path = chosen.cluster.certificate_authority
         self._authority = AuthorityFile(Path(path)) if path else None
         self._spare_token = chosen.user.token
+        self._renewal = False
 
     def __call__(self) -> Login:
         """As with kubectl, a token, password or certificate is used rather than an exec plugin."""
@@ -40,7 +41,7 @@ class UserLogin:
             authorization, expires = (token, math.inf) if token else _authorization(chosen)
             reread_at = math.inf
             if user.exec and not (authorization or certificate):
-                given = run_plugin(user.exec, cluster, authority)
+                given = run_plugin(user.exec, cluster, authority, renewal=self._renewal)
                 authorization = bearer(given.token) if given.token else None
                 certificate, key, expires = given.certificate, given.key, given.expires
             elif user.token_file or user.client_certificate or file:
@@ -49,6 +50,7 @@ class UserLogin:
                 tls = tls_context(authority, certificate, key, verify=verify)
         except NoClusterError as error:
             raise NoClusterError(f"{chosen.user_source}: {error}") from None
+        self._renewal = True
         return Login(authorization, tls, expires, reread_at)
 
     def _from_token_file(self) -> str | None:
