@@ -2,9 +2,14 @@
 
 import json
 import re
+import sys
+import threading
 
 import pytest
+import yaml
 
+from edgeplace_operator.cli import progress
+from edgeplace_operator.kube import users
 from tests.cli.running import edgeplace
 from tests.cluster.builders import (
     GAME_PORT,
@@ -21,6 +26,7 @@ from tests.cluster.builders import (
     wait_for_reason,
     wait_for_status,
 )
+from tests.kube.configs import Plugin
 
 
 @pytest.fixture(autouse=True)
@@ -152,3 +158,34 @@ def test_an_account_of_one_namespace_gets_its_own_work_and_a_warning(plane, api,
     assert "only namespace team may be read" in ran.err
     refused = edgeplace("explain", "gsn/m", "-n", "default")
     assert refused.code == 2 and "forbidden" in refused.err
+
+
+def test_the_progress_line_leaves_a_plugins_prompt_alone(plane, tmp_path, monkeypatch):
+    """At the first login, and at the one that follows a refusal."""
+    config = yaml.safe_load(plane.kubeconfig.read_text())
+    token = config["users"][0]["user"]["token"]
+    plugin = Plugin(tmp_path, token="revoked")
+    config["users"][0]["user"] = plugin.user()
+    (tmp_path / "config").write_text(yaml.safe_dump(config))
+    monkeypatch.setenv("KUBECONFIG", str(tmp_path / "config"))
+    ticks, run_plugin = [], users.run_plugin
+
+    def let_the_line_be_drawn():
+        seen = len(ticks)
+        if any(thread.name == "progress" for thread in threading.enumerate()):
+            wait_for(lambda: len(ticks) > seen + 1)
+
+    def ask(*arguments, **options):
+        let_the_line_be_drawn()
+        print("Code: ", end="", file=sys.stderr)
+        let_the_line_be_drawn()
+        print("1234", file=sys.stderr)
+        given = run_plugin(*arguments, **options)
+        plugin.answer(token=token)
+        return given
+
+    monkeypatch.setattr(users, "run_plugin", ask)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "is_terminal", lambda _: ticks.append(None) or True)
+    ran = edgeplace("plan", "--from-cluster")
+    assert ran.err.count("Code: 1234\n") == 2, ran.err

@@ -118,9 +118,10 @@ def _read_cluster(inputs: Inputs, context: str | None, namespace: str | None) ->
     from edgeplace_operator.kube.inventory import take_inventory
 
     try:
-        with Progress("Reading the cluster"):
-            credentials = load_credentials(context)
-            namespace = namespace or credentials.namespace
+        # An exec plugin may ask something, and the progress line would erase its prompt.
+        credentials = load_credentials(context)
+        namespace = namespace or credentials.namespace
+        with Progress("Reading the cluster", paused=credentials.logins.is_renewing):
             objects, confined = asyncio.run(take_inventory(credentials, namespace))
     except (ApiError, NoClusterError) as error:
         raise InputError(f"cannot read the cluster: {error}") from None

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -50,10 +50,11 @@ def one_off() -> Iterator[None]:
 class Progress:
     """Set `doing` as the work goes on. Quick work is silent. A pipe is told only of compiling."""
 
-    def __init__(self, doing: str) -> None:
+    def __init__(self, doing: str, paused: Callable[[], bool] = lambda: False) -> None:
         self.doing = doing
+        self._paused = paused
         self._done = threading.Event()
-        self._thread = threading.Thread(target=self._watch, daemon=True)
+        self._thread = threading.Thread(target=self._watch, name="progress", daemon=True)
         self._listener: Any = None
 
     def __enter__(self) -> Self:
@@ -77,7 +78,7 @@ class Progress:
             if self.compilations and not told:
                 print(f"{_CLEAR if shown else ''}{_COMPILING}", file=sys.stderr, flush=True)
                 told = True
-            if elapsed < _QUIET_SECONDS or not is_terminal(sys.stderr):
+            if elapsed < _QUIET_SECONDS or not is_terminal(sys.stderr) or self._paused():
                 continue
             doing = printable(self.doing, max(shutil.get_terminal_size().columns - 16, 10))
             print(f"{_CLEAR}{doing}, {elapsed:.0f} s", end="", file=sys.stderr, flush=True)

@@ -73,6 +73,9 @@ class Logins:
         self._renew_at = now + max(fresh, _SHORTEST_SECONDS)
         return login
 
+    def is_renewing(self) -> bool:
+        return self._attempt is not None and not self._attempt.done()
+
     async def current(self) -> Login:
         """Near its expiry a login is renewed in the background, so that no request waits."""
         now = time.time()
