@@ -29,6 +29,7 @@ PACKAGES = {
     "debootstrap": "debootstrap",
     "ip": "iproute2",
     "iptables": "iptables",
+    "ping": "iputils-ping",
     "runc": "runc",
     "tini": "tini",
     "vde_switch": "vde-switch",

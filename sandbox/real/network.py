@@ -8,6 +8,8 @@ import ctypes
 import os
 import re
 import socket
+import statistics
+import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -91,6 +93,13 @@ class Host:
         wire = supervisor.spawn(f"wire-{name}", [*_AS_WIRE, *command])
         wire.wait_until(self._console.exists)
         self._tell(f"delay {delay_ms}")
+
+    def ping(self, other: "Host") -> float:
+        """The median round trip in milliseconds. The kernel answers, however busy the host is."""
+        with inside(self.namespace):
+            command = ["ping", "-n", "-c", "15", "-i", "0.05", other.address]
+            replies = subprocess.check_output(command, text=True, env=os.environ | {"LC_ALL": "C"})
+        return statistics.median(map(float, re.findall(r"time=([\d.]+)", replies)))
 
     @contextmanager
     def delayed(self, delay_ms: float) -> Iterator[None]:

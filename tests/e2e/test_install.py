@@ -1,14 +1,8 @@
-"""The image and the chart on real nodes: install, probes, upgrade and uninstall."""
+"""The image and the chart on real nodes: install, upgrade and uninstall."""
 
-import math
-from contextlib import suppress
-from itertools import permutations
-
-import psutil
 import pytest
 
 from sandbox.chart import NAMESPACE, RELEASE
-from sandbox.real.cgroups import give_priority
 from sandbox.real.player import ask, endpoint
 from tests.cluster.builders import condition, wait_for, wait_for_phase
 from tests.e2e.playing import SETTINGS, match, playing, system_pods, wait_for_ready
@@ -38,53 +32,6 @@ def test_the_operator_compiles_nothing_that_the_image_lacks(cluster, api):
         return set(cluster.kubectl(*inside, *command).stdout.split())
 
     assert kernels("/tmp/kernels") == kernels("/opt/edgeplace/kernels") != set()
-
-
-@pytest.fixture
-def unhindered(cluster, api):
-    """A probe has the least share of a core, and here all nodes share theirs with much else.
-
-    So the probes and the wires run first, or their waiting would be measured as distance.
-    """
-    for process in psutil.Process().children(recursive=True):
-        with suppress(psutil.NoSuchProcess):
-            if process.name() in ("vde_switch", "wirefilter") or "probe" in process.cmdline():
-                give_priority(process.pid)
-
-
-def wait_for_reports(api, delays, late_ms=8):
-    """Until each site reports each other one at the round trip of their wires, or a little more.
-
-    A packet passes four delays, and each is late while the machine's cores are taken.
-    """
-    wired = {(a, b): 2 * (delays[a] + delays[b]) for a, b in permutations(delays, 2)}
-
-    def reported():
-        reports = (report["spec"] for report in api.list("LatencyReport"))
-        return {(r["from"], t["to"]): t.get("rttMs") for r in reports for t in r.get("targets", ())}
-
-    def agree():
-        found = reported()
-        return found.keys() == wired.keys() and all(
-            -1 <= (found[pair] or 0) - rtt <= late_ms for pair, rtt in wired.items()
-        )
-
-    # A report from a noisy start may stand until it is renewed, for up to 150 s.
-    wait_for(agree, lambda: f"reports of {wired}, not {reported()}", 200)
-
-
-@pytest.mark.short
-def test_probes_report_every_wire_as_no_faster_than_it_is(cluster, api, wires, unhindered):
-    wait_for_reports(api, {site: wires[site].delay_ms for site in cluster.nodes}, math.inf)
-
-
-def test_probes_measure_the_wires(cluster, api, wires, unhindered):
-    wait_for_reports(api, {site: wires[site].delay_ms for site in cluster.nodes})
-
-
-def test_probes_follow_a_wire_that_slows(cluster, api, wires, unhindered):
-    with wires["ams"].delayed(30):
-        wait_for_reports(api, {site: wires[site].delay_ms for site in cluster.nodes} | {"ams": 30})
 
 
 def test_an_upgrade_replaces_every_pod_of_ours_and_loses_no_packet(cluster, api):

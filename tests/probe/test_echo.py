@@ -3,6 +3,8 @@
 import asyncio
 import random
 import re
+import socket
+import time
 import tracemalloc
 from contextlib import closing
 from pathlib import Path
@@ -45,6 +47,60 @@ async def test_the_documented_client_measures_a_probe(probe):
     assert await asyncio.to_thread(client["round_trip_ms"], *probe) > 0
 
 
+STALL = 0.3
+
+
+@pytest.mark.parametrize("start", [b"WAIT", b"wait"])
+async def test_a_reply_tells_how_long_the_request_waited_only_if_asked(probe, start):
+    token = start + TOKEN[4:]
+    async with station() as client:
+
+        async def wait_in_reply():
+            client.transport.sendto(REQUEST[:8] + token, probe)
+            time.sleep(STALL)
+            reply, _ = await client.next()
+            assert (reply[:6], reply[8:]) == (REPLY[:6], token)
+            return int.from_bytes(reply[6:8]) / 10_000
+
+        # The kernel starts to note arrivals a moment after it is asked to.
+        waited = max([await wait_in_reply() for _ in range(3)])
+    assert waited >= STALL - 0.001 if start == b"WAIT" else waited == 0
+
+
+def test_a_wait_too_long_for_the_packet_is_cut():
+    assert packet.reply_to(REQUEST[:8] + b"WAIT" + TOKEN[4:], waited=60)[6:8] == b"\xff\xff"
+
+
+async def test_a_stall_of_the_probe_that_answers_is_no_part_of_a_round_trip(probe):
+    async def stalled():
+        asyncio.get_running_loop().call_soon(time.sleep, STALL)
+        return await pinger.echo(probe)
+
+    with closing(Pinger(PATIENCE)) as pinger:
+        assert 0 < min([await stalled() for _ in range(4)]) < 1000 * STALL / 2
+
+
+async def test_a_stall_of_the_probe_that_asks_is_neither_distance_nor_loss():
+    timeout = 2
+    with socket.socket(type=socket.SOCK_DGRAM) as target, closing(Pinger(timeout)) as pinger:
+        target.bind(("127.0.0.1", 0))
+        target.settimeout(PATIENCE)
+        echoes = asyncio.gather(*(pinger.echo(Endpoint(*target.getsockname())) for _ in range(9)))
+        for request, sender in [await asyncio.to_thread(target.recvfrom, 64) for _ in range(9)]:
+            target.sendto(packet.reply_to(request), sender)
+        time.sleep(timeout)
+        assert all(rtt and rtt < 1000 * timeout for rtt in await echoes)
+
+
+async def test_a_wait_longer_than_the_round_trip_is_not_believed():
+    with closing(Pinger(PATIENCE)) as pinger:
+        async with station() as target:
+            echo = asyncio.create_task(pinger.echo(target.endpoint))
+            request, sender = await target.next()
+            target.transport.sendto(packet.reply_to(request, waited=6), sender)
+            assert await echo > 0
+
+
 async def test_nothing_but_a_whole_request_is_answered(probe):
     rng = random.Random(1)
     malformed = [REPLY, REQUEST + b"\0", REQUEST * 50, *(REQUEST[:size] for size in range(1, 24))]
@@ -66,7 +122,7 @@ def test_a_reply_is_no_larger_than_its_request_and_is_never_answered(start, rest
     if reply:
         assert len(reply) == len(datagram)
         assert packet.reply_to(reply) is None
-        assert packet.token_of_reply(datagram) is None
+        assert packet.parse_reply(datagram) is None
 
 
 @pytest.mark.parametrize("probe", [0.01], indirect=True)
@@ -128,7 +184,8 @@ async def test_no_damaged_reply_is_taken_for_the_real_one():
             echo = asyncio.create_task(pinger.echo(target.endpoint))
             request, sender = await target.next()
             reply = packet.reply_to(request)
-            flipped = [(int.from_bytes(reply) ^ 1 << bit).to_bytes(24) for bit in range(8 * 24)]
+            but_the_wait = [*range(8 * 16), *range(8 * 18, 8 * 24)]
+            flipped = [(int.from_bytes(reply) ^ 1 << bit).to_bytes(24) for bit in but_the_wait]
             resized = [reply[:size] for size in range(24)] + [reply + b"\0", reply * 2]
             noise = [rng.randbytes(rng.randrange(1500)) for _ in range(200)]
             for datagram in flipped + resized + noise:

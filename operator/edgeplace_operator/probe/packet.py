@@ -1,24 +1,44 @@
 """The echo packet. Game clients implement it, so it is public: see docs/measuring.md."""
 
+import secrets
+from typing import NamedTuple
+
 DEFAULT_PORT = 9770
-TOKEN_SIZE = 16
-REQUEST_HEADER = b"EDGP\x01\x00\x00\x00"
-REPLY_HEADER = b"EDGP\x01\x01\x00\x00"
-SIZE = len(REQUEST_HEADER) + TOKEN_SIZE
+SIZE = 24
+
+_REQUEST_HEADER = b"EDGP\x01\x00\x00\x00"
+_REPLY_START = b"EDGP\x01\x01"
+_TOKEN_SIZE = 16
+# In the token and not in the header, since probes that do not know it must still answer.
+_ASKS_FOR_WAIT = b"WAIT"
+_WAIT_UNITS_PER_SECOND = 10_000
+
+
+class Reply(NamedTuple):
+    token: bytes
+    waited: float
+    """The seconds for which the request lay at the probe."""
+
+
+def new_token() -> bytes:
+    return _ASKS_FOR_WAIT + secrets.token_bytes(_TOKEN_SIZE - len(_ASKS_FOR_WAIT))
 
 
 def request(token: bytes) -> bytes:
-    return REQUEST_HEADER + token
+    return _REQUEST_HEADER + token
 
 
-def reply_to(datagram: bytes) -> bytes | None:
+def reply_to(datagram: bytes, waited: float = 0.0) -> bytes | None:
     """The reply to a request, which is as long as it. Nothing else is answered."""
-    if len(datagram) != SIZE or not datagram.startswith(REQUEST_HEADER):
+    if len(datagram) != SIZE or not datagram.startswith(_REQUEST_HEADER):
         return None
-    return REPLY_HEADER + datagram[-TOKEN_SIZE:]
+    token = datagram[-_TOKEN_SIZE:]
+    units = int(waited * _WAIT_UNITS_PER_SECOND) if token.startswith(_ASKS_FOR_WAIT) else 0
+    return _REPLY_START + min(units, 0xFFFF).to_bytes(2) + token
 
 
-def token_of_reply(datagram: bytes) -> bytes | None:
-    if len(datagram) != SIZE or not datagram.startswith(REPLY_HEADER):
+def parse_reply(datagram: bytes) -> Reply | None:
+    if len(datagram) != SIZE or not datagram.startswith(_REPLY_START):
         return None
-    return datagram[-TOKEN_SIZE:]
+    units = int.from_bytes(datagram[len(_REPLY_START) : -_TOKEN_SIZE])
+    return Reply(datagram[-_TOKEN_SIZE:], units / _WAIT_UNITS_PER_SECOND)

@@ -1,18 +1,22 @@
 """Sends echoes and times their replies."""
 
 import asyncio
-import secrets
 import socket
 import time
 from typing import Any, NamedTuple
 
 from edgeplace_operator.probe import packet
 from edgeplace_operator.probe.endpoint import Endpoint
+from edgeplace_operator.probe.waiting import seconds_waited
+
+# If this process stalls through the first part, the second lets it read what came in time.
+_SHARES_OF_TIMEOUT = (0.9, 0.1)
 
 
-class _Waiting(NamedTuple):
+class _Sent(NamedTuple):
     target: Endpoint
-    replied_at: asyncio.Future[float]
+    round_trip: asyncio.Future[float]
+    at: float
 
 
 class Pinger(asyncio.DatagramProtocol):
@@ -20,45 +24,62 @@ class Pinger(asyncio.DatagramProtocol):
 
     The time of sending stays here and the packet carries only a random token, good for one reply
     from the address asked. So a reply that is guessed, repeated or late matches nothing.
+    What either end waited for a core is no part of a round trip.
     """
 
     def __init__(self, timeout_seconds: float) -> None:
         self._timeout = timeout_seconds
-        self._waiting: dict[bytes, _Waiting] = {}
+        self._sent: dict[bytes, _Sent] = {}
         self._transports: dict[int, asyncio.DatagramTransport] = {}
         self._opening = asyncio.Lock()
 
     async def echo(self, target: Endpoint) -> float | None:
         """The round trip to a resolved endpoint in milliseconds, or None if it was lost."""
-        token = secrets.token_bytes(packet.TOKEN_SIZE)
-        replied_at: asyncio.Future[float] = asyncio.get_running_loop().create_future()
-        self._waiting[token] = _Waiting(target, replied_at)
         try:
             transport = await self._transport_to(target)
-            async with asyncio.timeout(self._timeout):
-                sent_at = time.perf_counter()
-                transport.sendto(packet.request(token), target)
-                return (await replied_at - sent_at) * 1000
-        except OSError:  # The time ran out, or this host lacks the target's address family.
+        except OSError:  # This host lacks the target's address family.
+            return None
+        token = packet.new_token()
+        round_trip: asyncio.Future[float] = asyncio.get_running_loop().create_future()
+        self._sent[token] = _Sent(target, round_trip, time.perf_counter())
+        try:
+            transport.sendto(packet.request(token), target)
+            for share in _SHARES_OF_TIMEOUT:
+                await asyncio.wait([round_trip], timeout=share * self._timeout)
+                if round_trip.done():
+                    return round_trip.result() * 1000
             return None
         finally:
-            del self._waiting[token]
+            del self._sent[token]
 
     def datagram_received(self, data: bytes, addr: tuple[str | Any, int]) -> None:
-        now = time.perf_counter()
-        waiting = self._waiting.get(packet.token_of_reply(data) or b"")
-        if waiting and addr[:2] == waiting.target and not waiting.replied_at.done():
-            waiting.replied_at.set_result(now)
+        if not (reply := packet.parse_reply(data)):
+            return
+        sent = self._sent.get(reply.token)
+        if sent and addr[:2] == sent.target and not sent.round_trip.done():
+            waited = reply.waited + _seconds_waited(self._transports[_family(sent.target)])
+            elapsed = time.perf_counter() - sent.at
+            # Waits that cannot be true come from a clock that was set meanwhile.
+            sent.round_trip.set_result(elapsed - waited if waited < elapsed else elapsed)
 
     def close(self) -> None:
         for transport in self._transports.values():
             transport.close()
 
     async def _transport_to(self, target: Endpoint) -> asyncio.DatagramTransport:
-        family = socket.AF_INET6 if ":" in target.host else socket.AF_INET
+        family = _family(target)
         async with self._opening:
             if family not in self._transports:
                 loop = asyncio.get_running_loop()
                 transport, _ = await loop.create_datagram_endpoint(lambda: self, family=family)
+                _seconds_waited(transport)
                 self._transports[family] = transport
         return self._transports[family]
+
+
+def _family(target: Endpoint) -> int:
+    return socket.AF_INET6 if ":" in target.host else socket.AF_INET
+
+
+def _seconds_waited(transport: asyncio.DatagramTransport) -> float:
+    return seconds_waited(transport.get_extra_info("socket").fileno())

@@ -7,6 +7,7 @@ import time
 from edgeplace_operator.probe import metrics, packet
 from edgeplace_operator.probe.endpoint import Endpoint
 from edgeplace_operator.probe.limiter import SourceLimiter
+from edgeplace_operator.probe.waiting import seconds_waited
 
 _IP_PKTINFO = 8  # The socket module names it from Python 3.12 on.
 _FIRST_CLIENT_PORT = 1024
@@ -19,6 +20,7 @@ class Responder:
     def __init__(self, listen: Endpoint, limiter: SourceLimiter) -> None:
         self._limiter = limiter
         self._socket = _bind(listen)
+        seconds_waited(self._socket.fileno())
         self.port: int = self._socket.getsockname()[1]
         asyncio.get_running_loop().add_reader(self._socket, self._answer_waiting)
 
@@ -33,7 +35,7 @@ class Responder:
                 datagram, arrival, _, source = self._socket.recvmsg(packet.SIZE + 1, 64)
             except OSError:
                 return
-            reply = packet.reply_to(datagram)
+            reply = packet.reply_to(datagram, seconds_waited(self._socket.fileno()))
             if reply is None:
                 metrics.DROPPED_MALFORMED.inc()
             elif source[1] < _FIRST_CLIENT_PORT:
