@@ -2,6 +2,7 @@
 
 import os
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -88,3 +89,17 @@ def test_the_tutorial_shows_what_its_commands_print():
     assert re.fullmatch(pattern, "".join(steady(line) + "\n" for line in printed.splitlines())), (
         printed
     )
+
+
+def test_taking_a_node_out_waits_also_while_kubectl_fails(tmp_path):
+    page = (CHECKOUT / "docs" / "operating.md").read_text()
+    script = re.search(r"```sh\n(kubectl cordon.*?)```", page, re.S)[1]
+    stand_ins = """
+        sleep() { :; }
+        kubectl() {
+            echo "$1" >>calls
+            case $1$(grep -c get calls) in get1) return 1 ;; get2) echo pod/match ;; esac
+        }
+    """
+    subprocess.run(["sh", "-c", stand_ins + script], cwd=tmp_path, check=True, timeout=60)
+    assert (tmp_path / "calls").read_text().split() == ["cordon", "get", "get", "get", "drain"]
