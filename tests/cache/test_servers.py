@@ -1,6 +1,7 @@
 """The index of the servers that pools can hand over."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +13,7 @@ from edgeplace_operator.core.pods import Key, parse_pod
 from tests.cluster.builders import pod
 
 POOL = Key("ServerPool", "default", "pool")
+THIS = SimpleNamespace(key=POOL, uid="this", status={})
 STATES = {
     "ready": {"ready": True, "was_ready": True},
     "starting": {},
@@ -66,7 +68,7 @@ def test_it_agrees_with_a_walk_over_the_pods_and_its_copies_stay_as_they_were(ch
             for one in pods.owned_by(POOL, "this")
             if one.node and ledger.is_spare(one) and states[one.key] in ("ready", "starting")
         )
-        copies.append((pods.spare_servers(POOL, "this"), expected))
+        copies.append((pods.spare_servers(THIS, 0), expected))
     for groups, expected in copies:
         assert listed(groups) == expected
         assert all(group.by_node for group in groups)

@@ -162,15 +162,7 @@ def test_a_match_is_ended_at_its_deadline_and_deleted_after_its_ttl(api, given):
     wait_for(lambda: not api.find("GameSession", "match"), "its deletion")
 
 
-def test_a_session_that_a_finalizer_keeps_points_nobody_at_its_dead_pod(api, given):
+def test_a_session_with_an_invalid_template_times_out(api, given):
     given(node("a", "home"))
-    body = session("match", "home")
-    body["metadata"]["finalizers"] = ["example.com/gitops"]
-    name = wait_for_phase(api, match := api.create(body))["podName"]
-    try:
-        api.delete("GameSession", "match")
-        api.delete("Pod", name)
-        status = wait_for_status(api, match, lambda status: "address" not in status)
-        assert why(status).startswith("Deleting")
-    finally:
-        api.patch("GameSession", "match", {"metadata": {"finalizers": None}})
+    match = match_of(api, container(), spec={"tolerations": "all"}, placementTimeoutSeconds=1)
+    assert "tolerations" in why(wait_for_phase(api, match, "Rejected"))

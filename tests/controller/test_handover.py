@@ -119,7 +119,22 @@ async def test_a_denied_handover_starts_cold_and_costs_no_server():
         assert cluster.status("match")["start"] == "Cold" and servers <= set(
             owned(cluster, "arena")
         )
+        assert "labels are frozen" in cluster.status("match")["choice"]
         assert any("labels are frozen" in event["message"] for event in cluster.events)
+
+
+async def test_a_match_that_is_given_a_starting_server_has_the_whole_start_timeout():
+    async with running() as cluster:
+        cluster.apply(pool(sites=[{"name": "near", "min": 1}]))
+        await sleep(3)
+        ((name, pod),) = cluster.pods.items()
+        cluster.apply(pod | {"status": {"phase": "Running"}})
+        await sleep(290)
+        cluster.apply(pooled("match", "home"))
+        await sleep(290)
+        assert cluster.status("match").items() >= {"phase": "Running", "podName": name}.items()
+        await sleep(20)
+        assert cluster.status("match")["phase"] == "Failed"
 
 
 async def test_a_pod_is_bound_only_once_the_server_in_its_way_is_gone():

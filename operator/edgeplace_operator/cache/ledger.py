@@ -11,7 +11,7 @@ from edgeplace_operator.cache.preemption import victims_among
 from edgeplace_operator.core.capacity import Capacity, NodeTable
 from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.nodes import Node
-from edgeplace_operator.core.pods import Key, Pod
+from edgeplace_operator.core.pods import IDLE_GRACE_SECONDS, Key, Pod
 
 
 class Ledger:
@@ -92,9 +92,9 @@ class Ledger:
         )
 
     def is_spare(self, pod: Pod) -> bool:
-        """Whether it is a pool's idle or starting server."""
+        """Whether it is a pool's idle or starting server, and would be gone at once if need be."""
         owned = pod.managed is not None and self._is_pool(pod.managed.owner)
-        return owned and pod.key not in self._staying
+        return owned and pod.key not in self._staying and pod.grace_seconds <= IDLE_GRACE_SECONDS
 
     def count_as_staying(self, server: Pod) -> None:
         """A server that has not given way takes room like any pod, until it changes."""
@@ -176,7 +176,10 @@ class Ledger:
             capacity.in_use[index] |= _is_ours(pod)
 
     def _is_finite(self, pod: Pod) -> bool:
-        return pod.managed is not None and pod.managed.owner.kind in self._finite_kinds
+        if pod.managed is None:
+            return False
+        owner = pod.managed.owner
+        return owner.kind in self._finite_kinds or (pod.terminating and self._is_pool(owner))
 
     def _footprint(self, pod: Pod) -> tuple[object, ...]:
         kind = self._is_finite(pod), self.is_spare(pod), _is_ours(pod)

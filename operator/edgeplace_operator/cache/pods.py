@@ -7,6 +7,7 @@ from typing import NamedTuple
 from edgeplace_operator.cache.ledger import Ledger
 from edgeplace_operator.cache.servers import ServerGroup, ServerIndex
 from edgeplace_operator.core.pods import Key, Managed, Pod
+from edgeplace_operator.core.workloads import Workload
 
 ASSUMED_UID = ""
 """The UID of a pod that has its room reserved, and does not exist yet."""
@@ -59,9 +60,9 @@ class PodCache:
         """The pods of any workload of that name, in no order."""
         return list(self._by_owner.get(owner, {}).values())
 
-    def spare_servers(self, pool: Key, uid: str) -> list[ServerGroup]:
+    def spare_servers(self, pool: Workload, now: float) -> list[ServerGroup]:
         """Those that a match could be given."""
-        return self._servers.of(pool, uid, (self._pods[key] for key in self._ledger.staying()))
+        return self._servers.of(pool, now, (self._pods[key] for key in self._ledger.staying()))
 
     def has_pods(self, owner: Key) -> bool:
         return owner in self._by_owner

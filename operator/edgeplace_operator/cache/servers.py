@@ -1,12 +1,17 @@
 """The servers that each pool could hand over, indexed so that no plan has to walk them all."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 from edgeplace_operator.core.pods import Key, Pod
 from edgeplace_operator.core.rules import NodeRules
+from edgeplace_operator.core.workloads import Workload
 
 _ByNode = dict[str, tuple[Pod, ...]]
+
+_HUNG_AFTER_STARTS = 3
+_HUNG_AFTER_SECONDS = 10.0
 
 
 class _Likeness(NamedTuple):
@@ -48,17 +53,27 @@ class ServerIndex:
             if not groups:
                 del self._pools[pool]
 
-    def of(self, pool: Key, uid: str, without: Iterable[Pod]) -> list[ServerGroup]:
+    def of(self, pool: Workload, now: float, without: Iterable[Pod]) -> list[ServerGroup]:
         """A copy, for a snapshot. No group is empty."""
         groups = [
             ServerGroup(likeness.rules, likeness.ready, by_node.copy())
-            for likeness, by_node in self._pools.get(pool, {}).items()
-            if likeness.pool_uid == uid
+            for likeness, by_node in self._pools.get(pool.key, {}).items()
+            if likeness.pool_uid == pool.uid
         ]
-        for pod in without:
+        for pod in chain(without, _hung(groups, pool, now)):
             for group in groups:
                 _discard(group.by_node, pod)
         return [group for group in groups if group.by_node]
+
+
+def _hung(groups: list[ServerGroup], pool: Workload, now: float) -> list[Pod]:
+    """The servers that run, and are far older than the pool's others were on becoming ready."""
+    usual = pool.status.get("startSeconds")
+    if not isinstance(usual, int | float):
+        return []
+    since = now - _HUNG_AFTER_STARTS * usual - _HUNG_AFTER_SECONDS
+    starting = (pods for group in groups if not group.ready for pods in group.by_node.values())
+    return [pod for pod in chain(*starting) if pod.started and pod.created < since]
 
 
 def _place_of(pod: Pod) -> tuple[Key, _Likeness, str] | None:

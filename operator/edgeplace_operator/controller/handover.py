@@ -6,9 +6,8 @@ import logging
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.controller.informers import Informers
 from edgeplace_operator.controller.limiter import Priority, WriteLimiter
-from edgeplace_operator.controller.preemptor import IDLE_GRACE_SECONDS
 from edgeplace_operator.core.actions import HandOver
-from edgeplace_operator.core.pods import controller_of
+from edgeplace_operator.core.pods import IDLE_GRACE_SECONDS, controller_of
 from edgeplace_operator.core.resources import Body
 from edgeplace_operator.kube.client import MERGE_PATCH, NO_WARNINGS, ApiError, Client
 from edgeplace_operator.kube.paths import PODS

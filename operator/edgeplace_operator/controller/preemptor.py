@@ -7,13 +7,11 @@ from contextlib import suppress
 from edgeplace_operator.cache.cache import Cache
 from edgeplace_operator.cache.pods import ASSUMED_UID
 from edgeplace_operator.controller.limiter import Priority, WriteLimiter
-from edgeplace_operator.core.pods import Pod
+from edgeplace_operator.core.pods import IDLE_GRACE_SECONDS, Pod
 from edgeplace_operator.kube.client import ApiError, Client
 from edgeplace_operator.kube.paths import PODS
 
 _log = logging.getLogger(__name__)
-IDLE_GRACE_SECONDS = 1
-"""An idle server has nothing to finish."""
 _PATIENCE_SECONDS = 15.0
 _AFTER_A_REFUSAL = 20.0
 
@@ -31,23 +29,24 @@ class Preemptor:
         self._changed.set()
         self._changed.clear()
 
-    async def clear(self, node: str) -> None:
-        """Returns once they are gone. Those that do not go then count like any other pod."""
-        ledger = self._cache.ledger
+    async def clear(self, node: str) -> str | None:
+        """Returns once they are gone, or with a refusal. Those that stay count like any pod."""
+        ledger, refusal = self._cache.ledger, None
         if not ledger.victims(node):
-            return
+            return None
         with suppress(TimeoutError):
             async with asyncio.timeout(_PATIENCE_SECONDS):
                 while victims := ledger.victims(node):
                     staying = (v for v in victims if not v.terminating and v.uid != ASSUMED_UID)
                     if victim := next(staying, None):
-                        await self._delete(victim)
+                        refusal = await self._delete(victim) or refusal
                     else:
                         await self._changed.wait()
         for victim in ledger.victims(node):
             ledger.count_as_staying(victim)
+        return refusal
 
-    async def _delete(self, server: Pod) -> None:
+    async def _delete(self, server: Pod) -> str | None:
         # With the version, a server that an earlier leader has just handed over is safe.
         options = {
             "preconditions": {"uid": server.uid, "resourceVersion": server.version},
@@ -68,8 +67,10 @@ class Preemptor:
                 _log.warning("%s does not give way: %s", server.key, error)
                 self._cache.ledger.count_as_staying(server)
                 asyncio.get_running_loop().call_later(_AFTER_A_REFUSAL, self._retry, server)
+                return f"idle server {server.name} may not be deleted to make room: {error}"
         finally:
             self._cache.pods.assume_deleted(server, deleted)
+        return None
 
     def _retry(self, server: Pod) -> None:
         self._cache.ledger.count_as_spare(server)

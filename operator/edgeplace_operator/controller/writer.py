@@ -13,11 +13,11 @@ from edgeplace_operator.controller.dry_runner import DryRunner
 from edgeplace_operator.controller.handover import Handover
 from edgeplace_operator.controller.informers import Informers
 from edgeplace_operator.controller.limiter import Priority, WriteLimiter
-from edgeplace_operator.controller.preemptor import IDLE_GRACE_SECONDS, Preemptor
+from edgeplace_operator.controller.preemptor import Preemptor
 from edgeplace_operator.controller.recorder import EventRecorder
 from edgeplace_operator.core import actions, clock
 from edgeplace_operator.core.actions import Event, Outcome
-from edgeplace_operator.core.pods import Key, Pod, controller_of
+from edgeplace_operator.core.pods import IDLE_GRACE_SECONDS, Key, Pod, controller_of
 from edgeplace_operator.core.times import format_time
 from edgeplace_operator.kube.client import (
     MERGE_PATCH,
@@ -96,8 +96,8 @@ class Writer:
 
         async def create(action: actions.Create) -> None:
             try:
-                if action.start.delegated and not self._cache.is_pool(key):
-                    await self.preemptor.clear(action.start.node)
+                if action.start.delegated:
+                    await self._make_room(key, action.start.node)
                 await self._create(action)
             except ApiError as error:
                 refusals.append(error.message)
@@ -116,6 +116,10 @@ class Writer:
         # Admission may have made a pod larger than its template.
         if all(pods) and all(self._cache.ledger.still_fits(pod) for pod in ours):
             await _together([self._attempt(key, actions.Bind(p, p.place or "")) for p in ours])
+
+    async def _make_room(self, key: Key, node: str) -> None:
+        if not self._cache.is_pool(key) and (refusal := await self.preemptor.clear(node)):
+            self._warn(key, refusal)
 
     async def _create(self, action: actions.Create) -> None:
         pod, strict = action.pod, {"fieldValidation": "Strict"}
@@ -193,13 +197,16 @@ class Writer:
                 f"it starts cold, since it may not have pod {action.pod.name}: {error}",
             )
             state.handover_refused = Backoff.after(state.handover_refused, message, clock.now(), 5)
-            if about := self._cache.workloads.get(key):
-                self._recorder.record(key, about.uid, Event(WRITE_REFUSED, message, warning=True))
+            self._warn(key, message)
 
     def _deny(self, key: Key, message: str) -> None:
         state = self._state(key)
         state.denied = Backoff.after(state.denied, message, clock.now(), 1, _LONGEST_BLOCK)
-        if state.denied.tries == 1 and (about := self._cache.workloads.get(key)):
+        if state.denied.tries == 1:
+            self._warn(key, message)
+
+    def _warn(self, key: Key, message: str) -> None:
+        if about := self._cache.workloads.get(key):
             self._recorder.record(key, about.uid, Event(WRITE_REFUSED, message, warning=True))
 
     async def _bind(self, key: Key, pod: Pod, node: str) -> None:
@@ -222,8 +229,7 @@ class Writer:
             return True
 
         tried: list[bool] = []
-        if not self._cache.is_pool(key):
-            await self.preemptor.clear(node)
+        await self._make_room(key, node)
         try:
             bound = await self._limiter.send(
                 Priority.FINISHING if pod.managed else Priority.PLACING, bind

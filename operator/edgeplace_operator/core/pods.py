@@ -19,6 +19,8 @@ from edgeplace_operator.core.resources import Body, long_running
 from edgeplace_operator.core.rules import AntiAffinity, anti_affinities
 from edgeplace_operator.core.times import parse_time
 
+IDLE_GRACE_SECONDS = 1
+"""An idle server has nothing to finish."""
 _NOT_OURS = ServerState(started=False, problem=None, ending=None, lingers=False)
 _PORT_REMOVED = Problem("a host port is missing", "admission has removed it from the pod")
 
@@ -124,6 +126,8 @@ class Pod:
     request: SchedulingRequest | None
     simulated: bool = False
     """Exists only in a plan, where it stands for a pod that will be ready."""
+    grace_seconds: int = 0
+    """How long its deletion may take, once that has begun."""
 
     @property
     def name(self) -> str:
@@ -204,6 +208,7 @@ def parse_pod(body: Body) -> Pod:
         nominated=None if ours_to_bind or terminating else status.get("nominatedNodeName") or None,
         managed=managed,
         request=_request(spec, metadata, annotations) if waits else None,
+        grace_seconds=int(metadata.get("deletionGracePeriodSeconds") or 0),
     )
 
 
@@ -218,11 +223,17 @@ def seen_after(before: Pod | None, pod: Pod, now: float | None) -> Pod:
         pod.ending = before.ending or pod.ending
         if pod.ending and pod.started and pod.ending.retry:
             pod.ending = pod.ending._replace(retry=False)
-        if (before.node, before.started, before.ready) == (pod.node, pod.started, pod.ready):
+        same = (before.node, before.started, before.ready) == (pod.node, pod.started, pod.ready)
+        # A match that is given a starting server has the whole start timeout.
+        if same and (pod.ready or _is_pools(before) == _is_pools(pod)):
             now = before.ready_changed
     if now is not None:
         pod.ready_changed = now
     return pod
+
+
+def _is_pools(pod: Pod) -> bool:
+    return bool(pod.managed and pod.managed.owned_by_pool)
 
 
 def _has_its_ports(managed: Managed, needs: Needs) -> bool:

@@ -69,7 +69,7 @@ def begin_cycle(cache: Cache, keys: Iterable[Key], now: float) -> Cycle:
     for pool in {
         each.pool.key: each.pool for each in requests.values() if each.pool and not each.pods
     }.values():
-        snapshot.servers[pool.key] = cache.pods.spare_servers(pool.key, pool.uid)
+        snapshot.servers[pool.key] = cache.pods.spare_servers(pool, now)
     for request in requests.values() if cache.admission else ():
         assert cache.admission is not None
         # A weak reference, or each request would live on until a garbage collection.

@@ -16,6 +16,7 @@ UNSCHEDULABLE = "Unschedulable"
 POD_REFUSED = "PodRefused"
 WRITE_REFUSED = "WriteRefused"
 INVALID_SPEC = "InvalidSpec"
+DELETING = "Deleting"
 INTERNAL_ERROR = "InternalError"
 
 _LONGEST_MESSAGE = 1000

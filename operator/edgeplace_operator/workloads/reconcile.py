@@ -11,7 +11,7 @@ from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.core.actions import MarkUnschedulable, Outcome
 from edgeplace_operator.core.pods import Key
 from edgeplace_operator.core.resources import Body
-from edgeplace_operator.core.workloads import ENDED
+from edgeplace_operator.core.workloads import ENDED, Workload
 from edgeplace_operator.replicas.rebalance import rebalance
 from edgeplace_operator.replicas.reconciler import Reconciler
 from edgeplace_operator.replicas.repair import repair
@@ -50,7 +50,7 @@ class _Planner:
     def can_read(self, request: ReconcileRequest) -> bool:
         """Whether it can be planned. If not, its outcome says why."""
         failed = request.state.failed
-        if request.workload and request.workload.deleting:
+        if request.workload and request.workload.deleting and not _has_an_end(request.workload):
             with self._guarding(request):
                 self._while_deleting(request)
         elif failed and self._snapshot.now < failed.retry_at:
@@ -86,7 +86,8 @@ class _Planner:
         workload = request.owner
         fields = statuses.present(self._kept_fields(replace(request, users=[]), outcome))
         if workload.status and fields != statuses.carried_over(workload):
-            gone = Condition(False, "Deleting", "it is being deleted, and a pod of it is gone")
+            message = "it is being deleted, and a pod of it is gone"
+            gone = Condition(False, statuses.DELETING, message)
             now = self._snapshot.now
             outcome.statuses[request.key] = statuses.status_of(workload, now, fields, Ready=gone)
 
@@ -208,6 +209,11 @@ class _Planner:
         if not any(pod.serving and self._snapshot.live_node(pod) for pod in request.pods):
             return fields | {"address": None, "ports": None}
         return fields
+
+
+def _has_an_end(workload: Workload) -> bool:
+    """Such a workload is followed to it, also while a finalizer holds up its deletion."""
+    return workload.traits.runs_to_completion and not workload.problem
 
 
 def _turn(request: ReconcileRequest) -> tuple[int, float, Key]:

@@ -11,7 +11,7 @@ from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.cache.state import Backoff
 from edgeplace_operator.core.actions import Outcome
 from edgeplace_operator.core.pods import Pod
-from edgeplace_operator.scheduler.statuses import Condition
+from edgeplace_operator.scheduler.statuses import WRITE_REFUSED, Condition
 from edgeplace_operator.workloads.pools.servers import Servers
 from edgeplace_operator.workloads.pools.sizing import start_seconds
 
@@ -60,6 +60,7 @@ class Rollout:
         self._request = request
         self._servers = servers
         self._outcome = outcome
+        self._is_short = False
         health = self._health = request.state.of(_Health)
         if health.revision != revision:
             vars(health).update(vars(_Health(revision)))
@@ -100,22 +101,48 @@ class Rollout:
             elif may_stop:
                 stops.append(pod)
                 self._health.stopped_at = self._snapshot.now
+        self._is_short = any(len(servers.at(s)) + starts[s] < wanted[s] for s in sites)
+        if not starts.any():
+            self._end_needless_backoff()
         return Changes(self._held_back(starts), stops)
 
     def condition(self, unschedulable: str | None) -> Condition:
         """Settled. `unschedulable` says why no site can run the template, if none can."""
         backoff, old = self._health.backoff, sum(map(len, self._servers.old.values()))
         refused = self._request.state.refused
-        trouble = (
-            backoff.message if backoff else None if self._health.proven else self._servers.problem
-        )
+        problem = next(iter(self._servers.problems.values()), None)
+        # Among servers that work, a problem on one node may be that node's.
+        is_local = self._health.proven and len(self._servers.problems) == 1
+        trouble = backoff.message if backoff else None if is_local else problem
         if old and (trouble := trouble or (refused and refused.message) or unschedulable):
             return Condition(False, HALTED, f"old servers stay, since new ones fail: {trouble}")
         if trouble:
             return Condition(False, SERVERS_FAIL, trouble)
+        if denied := self._request.state.denied:
+            return Condition(False, WRITE_REFUSED, denied.message)
+        if obstacle := problem or self._servers.unbound or self._last_refusal():
+            return Condition(False, "PodsNotReady", obstacle)
         if old:
             return Condition(False, "RollingOut", f"servers with an earlier template: {old}")
         return Condition(True, "Current", "its idle servers have the present template")
+
+    def _last_refusal(self) -> str | None:
+        """Why a site lacks a server for which it has room."""
+        avoided = self._request.state.avoided
+        if not (self._is_short and avoided):
+            return None
+        node = max(avoided, key=lambda name: avoided[name].retry_at)
+        return f"node {node}: {avoided[node].message}"
+
+    def _end_needless_backoff(self) -> None:
+        """With all its servers ready, a pool starts none that could show that the fault is over."""
+        health, servers = self._health, self._servers
+        if not (health.backoff and health.proven) or self._is_short or servers.old:
+            return
+        if self._snapshot.now < health.backoff.retry_at:
+            self._outcome.requeue_at(health.backoff.retry_at)
+        elif all(map(self._is_stable, servers.all())):
+            health.backoff = None
 
     def _may_stop_first(self) -> bool:
         """A few in each start time, and for a template that has yet to work, only one."""

@@ -10,6 +10,13 @@ from edgeplace_operator.scheduler.binding import ensure_bound, watch_start
 
 _UNREADY_SECONDS = 30.0
 """How long a server that has been ready may be unready."""
+_OWN_ENDINGS = ("Succeeded", "PodFailed", "Unhealthy")
+
+
+@dataclass
+class _Counted:
+    uids: frozenset[str] = frozenset()
+    """Of the failed servers that have yet to go."""
 
 
 @dataclass
@@ -21,8 +28,10 @@ class Servers:
     """Of an earlier template."""
     failures: list[str] = field(default_factory=list)
     """Why servers of the present template have just been given up."""
-    problem: str | None = None
-    """What keeps one of the present template from starting."""
+    problems: dict[str | None, str] = field(default_factory=dict)
+    """By node, what keeps one of the present template from starting."""
+    unbound: str | None = None
+    """What one of the present template waits for, to be bound."""
 
     def at(self, site: int) -> list[Pod]:
         return self.new.get(site, []) + self.old.get(site, [])
@@ -39,6 +48,8 @@ def review(
     uids = {pod.uid for pod in request.pods}
     state.blocked = {uid: each for uid, each in state.blocked.items() if uid in uids}
     state.noticed = {uid: each for uid, each in state.noticed.items() if uid in uids}
+    counted = state.of(_Counted)
+    counted.uids &= uids
     is_open: dict[tuple[int | None, str], bool] = {}
     for pod in request.pods:
         if pod.terminating or not pod.managed:
@@ -48,26 +59,34 @@ def review(
         if (index, revision) not in is_open:
             is_open[index, revision] = index is not None and table.is_open(index, pod.needs.rules)
         problem = None if pod.serving else request.problem_of(pod)
-        if (
-            index is None
-            or not is_open[index, revision]
-            or (not is_new and (problem or not pod.node))
-        ):
+        # Admission may have closed the node to it, which `ensure_bound` must get to learn.
+        may_stay = is_open[index, revision] or (pod.ours_to_bind and not pod.node)
+        if index is None or not may_stay or (not is_new and (problem or not pod.node)):
             outcome.actions.append(Delete(pod))
         elif not pod.node and not ensure_bound(snapshot, request, pod, template, outcome):
             pass
         elif failure := _failure(snapshot, request, pod, outcome):
             outcome.actions.append(Delete(pod))
-            if pod.uid not in state.noticed:
+            if pod.uid not in counted.uids:
+                counted.uids |= {pod.uid}
                 _note_failure(snapshot, request, pod, failure, outcome)
-                blameless = pod.ending and pod.ending.reason != "PodFailed" and pod.ending.retry
-                servers.failures += [failure] if is_new and not blameless else []
+                servers.failures += [failure] if is_new and not _was_disrupted(pod) else []
         else:
             group = servers.new if is_new else servers.old
             group.setdefault(table.site_of.item(index), []).append(pod)
             if problem:
-                servers.problem = f"pod {pod.name} on node {pod.node}: {problem}"
+                servers.problems[pod.node] = f"pod {pod.name} on node {pod.node}: {problem}"
+            elif not pod.node and pod.gated:
+                servers.unbound = f"pod {pod.name} waits for its scheduling gates"
+            elif not pod.node and pod.unschedulable is not None:
+                servers.unbound = f"pod {pod.name} waits for kube-scheduler: {pod.unschedulable}"
     return servers
+
+
+def _was_disrupted(pod: Pod) -> bool:
+    """Whether its end says nothing of its template."""
+    ending = pod.ending
+    return bool(ending and ending.reason not in _OWN_ENDINGS and (ending.retry or pod.was_ready))
 
 
 def _failure(
@@ -91,7 +110,6 @@ def _note_failure(
     snapshot: Snapshot, request: ReconcileRequest, pod: Pod, failure: str, outcome: Outcome
 ) -> None:
     state, now, node = request.state, snapshot.now, pod.node or ""
-    state.noticed[pod.uid] = now
     if node not in state.avoided or now >= state.avoided[node].retry_at:
         state.avoid(node, failure, now, first_wait=1)
         outcome.events.append(

@@ -16,6 +16,7 @@ from edgeplace_operator.core.needs import Needs
 from edgeplace_operator.core.pods import Pod
 from edgeplace_operator.core.templates import TemplateInfo
 from edgeplace_operator.scheduler import statuses
+from edgeplace_operator.scheduler.dry_runs import retry_dry_run
 from edgeplace_operator.scheduler.filters import Clients, node_rejections
 from edgeplace_operator.scheduler.statuses import Condition
 from edgeplace_operator.scheduler.waiting import why_waiting
@@ -53,7 +54,8 @@ def report(
     for node, state, count in places:
         counts[state][table.site_of.item(table.index[node]) if node in table.index else -1] += count
     able = able_sites(snapshot, template.needs)
-    least = np.minimum(*limits_of(pool.spec, table.sites)) * able
+    minimums = np.minimum(*limits_of(pool.spec, table.sites))
+    least = minimums * able
     reasons = [
         "Room" if short and reason != "max_idle" else reason.title().replace("_", "")
         for reason, short in zip(sizing.reason, least > sizing.target, strict=True)
@@ -70,12 +72,16 @@ def report(
     fields = {state: count.total() for state, count in counts.items()}
     seconds = start_seconds(request)
     placed = _placed(snapshot, request, template, able)
+    refusal = retry_dry_run(snapshot, request, outcome)
+    if placed.reason == statuses.UNSCHEDULABLE:
+        placed = placed._replace(message=placed.message + refusal)
+    is_wanted = targets.any() or sizing.rate.any() or (pool.spec.max_idle and minimums.any())
     settled = rollout.condition(None if able.any() else placed.message)
     if settled.holds and not placed.holds:  # `kubectl get` shows this one.
         settled = placed
     conditions = {
         "Placed": placed,
-        "Ready": _ready(fields["idle"], bool(targets.any() or sizing.rate.any()), settled),
+        "Ready": _ready(fields["idle"], bool(is_wanted), settled),
         "Settled": settled,
         "ScalingLimited": _limited(
             pool.spec,

@@ -45,7 +45,7 @@ class Lifecycle:
         if self.has_run(pod):
             self._follow_running(pod)
         elif pod.terminating and self._snapshot.live_node(pod):
-            self.status.between_pods("its pod was deleted before it started")
+            self.status.between_pods("its pod was deleted before it started, and has yet to go")
         elif pod.ending and pod.ending.retry:
             self.try_again(
                 pod, "NodeRefused", f"node {pod.node} refused its pod: {pod.ending.message}"
@@ -95,7 +95,7 @@ class Lifecycle:
         # A pod whose kubelet is about to end it stays, for its logs.
         left = (p for p in self._request.pods if not p.finished and (p.lingers or not p.ending))
         self._outcome.actions += [Delete(pod) for pod in left if not pod.terminating]
-        if (ttl := self._spec.ttl_seconds_after_finished) is not None:
+        if (ttl := self._spec.ttl_seconds_after_finished) is not None and not session.deleting:
             changed = statuses.condition(session.status, "Ready").get("lastTransitionTime")
             ended = parse_time(session.status.get("completionTime") or changed) or 0
             if self._is_past(ended + ttl + (_ROUNDING_SECONDS if ttl else 0)):
@@ -167,4 +167,6 @@ class Lifecycle:
         self._end("Succeeded" if succeeded else "Failed", pod, reason, message)
 
     def _end(self, phase: str, pod: Pod | None, reason: str, message: str) -> None:
+        if reason == "PodLost" and self._request.owner.deleting:
+            reason = statuses.DELETING
         self.status.ended(phase, pod, reason, message, self._players)

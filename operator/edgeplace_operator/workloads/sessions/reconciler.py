@@ -71,8 +71,12 @@ class SessionReconciler:
             lifecycle.clean_up()
         elif pod is None and lifecycle.has_run(request.deleted_pod):
             lifecycle.end_without_pod(request.deleted_pod)
+        elif self._session.deleting and not (lifecycle.has_run(pod) or (pod and pod.node)):
+            self._status.rejected("it was deleted before it started", statuses.DELETING)
         elif pod is None:
             return self._wait_or_ask()
+        elif pod.terminating and not lifecycle.has_run(pod) and self._is_too_late():
+            self._time_out()  # A finalizer can keep that pod for good.
         elif not (pod.node or lifecycle.has_run(pod)):
             self._bind(pod)
         elif not self._is_misplaced(pod):
@@ -98,7 +102,9 @@ class SessionReconciler:
             self.outcome.actions.append(
                 replace(start, bandwidth=bandwidth, match=match, pool=self._spec.pool)
             )
-        self._status.note_choice(node.name, self._players, pod_request.choice)
+        denied = None if pod_request.pool else self._request.state.handover_refused
+        choice = denied.message if denied else pod_request.choice
+        self._status.note_choice(node.name, self._players, choice)
 
     def pod_request(self) -> PodRequest:
         """Raises PoolUnusable."""
@@ -160,8 +166,7 @@ class SessionReconciler:
     def _wait_or_ask(self) -> PodRequest | None:
         now, refused = self._snapshot.now, self._request.state.refused
         if now > self._deadline() + _LAST_CHANCE:
-            before = statuses.condition(self._session.status, "Placed").get("message", "")
-            self._wait(statuses.UNSCHEDULABLE, before)
+            self._time_out()
             return None
         if refused and now < refused.retry_at:
             self.outcome.requeue_at(refused.retry_at)
@@ -170,6 +175,9 @@ class SessionReconciler:
             pod_request = self.pod_request()
         except PoolUnusable as error:
             return self._ask_for_a_server(*error.args)
+        except InvalidResource as error:
+            self._wait(statuses.INVALID_SPEC, str(error))
+            return None
         return None if self._waits_for_the_window(pod_request) else pod_request
 
     def _ask_for_a_server(self, reason: str, message: str) -> PodRequest | None:
@@ -218,6 +226,17 @@ class SessionReconciler:
     def _deadline(self) -> float:
         timeout = self._spec.placement_timeout_seconds
         return math.inf if timeout is None else self._created + timeout
+
+    def _is_too_late(self) -> bool:
+        """If not, the session is queued again for then."""
+        until = self._deadline() + _LAST_CHANCE
+        if self._snapshot.now <= until:
+            self.outcome.requeue_at(until + 1e-3)
+        return self._snapshot.now > until
+
+    def _time_out(self) -> None:
+        before = statuses.condition(self._session.status, "Placed").get("message", "")
+        self._wait(statuses.UNSCHEDULABLE, before)
 
     def _avoid_refusals(self, pod_request: PodRequest) -> None:
         """A node that refused the pod gets another try only when no other has room."""
@@ -280,11 +299,7 @@ class SessionReconciler:
         outdated = pod.managed and pod.managed.revision != template_info.revision
         if pod.terminating:
             self._without_pod("its pod was deleted before it was bound")
-        elif (
-            outdated
-            or not self._is_within_bound(pod)
-            or snapshot.now > self._deadline() + _LAST_CHANCE
-        ):
+        elif outdated or not self._is_within_bound(pod) or self._is_too_late():
             self.outcome.actions.append(Delete(pod))
             self._without_pod("its pod no longer suits it")
         elif not ensure_bound(snapshot, self._request, pod, template_info, self.outcome):
@@ -297,7 +312,6 @@ class SessionReconciler:
                 avoided = state.avoided.get(pod.place or "")
                 self._without_pod(avoided.message if avoided else "admission has changed its pod")
         elif not pod.ours_to_bind:
-            self.outcome.requeue_at(self._deadline() + _LAST_CHANCE + 1e-3)
             waits_for = (
                 "its scheduling gates, to go to" if pod.gated else "kube-scheduler to bind it to"
             )

@@ -41,8 +41,8 @@ class SessionStatus:
         condition = Condition(False, reason, message)
         self._report({"phase": "Pending"}, condition, condition)
 
-    def rejected(self, message: str) -> None:
-        condition = Condition(False, "TimedOut", message)
+    def rejected(self, message: str, reason: str = "TimedOut") -> None:
+        condition = Condition(False, reason, message)
         ended = {"phase": "Rejected", "completionTime": format_time(self._snapshot.now)}
         self._report(ended, condition, condition)
         self._outcome.waiting = None
