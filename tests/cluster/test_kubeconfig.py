@@ -325,6 +325,29 @@ async def test_an_exec_plugin_is_told_what_kubectl_tells_it(given, version):
     assert ours_informed["info"]["spec"]["cluster"]["config"] == {"audience": [1, "a"]}
 
 
+async def test_a_plugin_may_answer_in_yaml(given):
+    output = f"""
+        apiVersion: client.authentication.k8s.io/v1
+        kind: ExecCredential
+        status:
+          token: {given.robot}
+          expirationTimestamp: 2999-01-01T00:00:00Z
+    """
+    given.write(Plugin(given.folder, output=output).user())
+    assert (await given.agreed())["username"] == ROBOT
+
+
+async def test_dates_and_times_without_quotes_are_text(given):
+    words = ["2026-12-24", "2026-12-24T10:00:00Z", "12:30", "1:02:03.5", "="]
+    plugin = Plugin(given.folder, token=given.robot)
+    config = given.config(plugin.user(args=words))
+    config["contexts"][0]["context"]["namespace"] = words[0]
+    (given.folder / "config").write_text(yaml.safe_dump(config).replace("'", ""))
+    assert (await given.agreed())["username"] == ROBOT
+    assert [call["args"] for call in plugin.calls()] == [words, words]
+    assert load_credentials().namespace == words[0]
+
+
 async def test_a_token_in_the_file_is_used_rather_than_the_plugin(given):
     plugin = Plugin(given.folder, token=given.robot)
     given.write(plugin.user() | {"token": given.admin})

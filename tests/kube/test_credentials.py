@@ -77,6 +77,7 @@ def test_a_faulty_user(file, user, problem):
     [
         ({"exit_code": 2}, "failed with exit code 2"),
         ({"output": "secret"}, "did not print an ExecCredential"),
+        ({"output": "token: secret: x"}, "did not print an ExecCredential"),
         ({"token": 7}, "did not print an ExecCredential"),
         ({"token": "secret", "expirationTimestamp": "soon"}, "did not print an ExecCredential"),
         ({"output": '{"apiVersion": "v0", "status": {}}'}, 'answered with the apiVersion "v0"'),

@@ -7,11 +7,13 @@ import os
 import subprocess
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 import orjson
+import yaml
 
 from edgeplace_operator.api.errors import printable, shown
-from edgeplace_operator.kube.kubeconfig import Cluster, Exec
+from edgeplace_operator.kube.kubeconfig import Cluster, Exec, parse_yaml
 from edgeplace_operator.kube.login import NoClusterError
 
 _EXTENSION = "client.authentication.k8s.io/exec"
@@ -92,9 +94,16 @@ def _cluster_info(cluster: Cluster, authority: bytes) -> dict[str, object]:
     return {name: value for name, value in settings.items() if value} | {"config": config}
 
 
+def _decoded(output: bytes) -> Any:
+    try:
+        return orjson.loads(output)
+    except orjson.JSONDecodeError:
+        return parse_yaml(output)
+
+
 def _read_answer(output: bytes, api_version: str) -> ExecCredential:
     try:
-        answer = orjson.loads(output)
+        answer = _decoded(output)
         version, status = answer.get("apiVersion"), answer["status"]
         token, certificate, key = (
             (status.get(name) or "").strip()
@@ -102,7 +111,7 @@ def _read_answer(output: bytes, api_version: str) -> ExecCredential:
         )
         expiry = status.get("expirationTimestamp")
         expires = datetime.fromisoformat(expiry).timestamp() if expiry else math.inf
-    except (ValueError, LookupError, AttributeError, TypeError):
+    except (ValueError, LookupError, AttributeError, TypeError, yaml.YAMLError):
         raise ValueError("did not print an ExecCredential with a valid status") from None
     if version != api_version:
         raise ValueError(f"answered with the apiVersion {shown(version)}, not {api_version}")

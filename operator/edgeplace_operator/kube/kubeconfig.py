@@ -4,7 +4,7 @@ import base64
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 import yaml
 from pydantic import (
@@ -20,6 +20,11 @@ from pydantic import (
 
 from edgeplace_operator.api.errors import field_path, printable, shown
 from edgeplace_operator.kube.login import NoClusterError
+
+if TYPE_CHECKING:
+    _SafeLoader = yaml.SafeLoader
+else:
+    _SafeLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 _IMPERSONATION = {"as_user", "as_uid", "as_groups", "as_user_extra"}
 _Fields = TypeVar("_Fields", bound="_Model")
@@ -202,10 +207,24 @@ def select(paths: Iterable[Path], context: str | None) -> Selection | None:
     return Selection(cluster, chosen.namespace, user, chosen.user, file, cluster_source, source)
 
 
+class _Loader(_SafeLoader):
+    """As in Go, a date, `12:30` and `=` are text."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        tag = super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
+        if kind is yaml.ScalarNode and (":" in value or tag.endswith((":timestamp", ":value"))):
+            return self.DEFAULT_SCALAR_TAG
+        return tag
+
+
+def parse_yaml(text: bytes) -> Any:
+    """The first document. Raises YAMLError or ValueError."""
+    return next(yaml.load_all(text, _Loader), None)
+
+
 def read_document(path: Path) -> Any:
     try:
-        loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-        return next(yaml.load_all(path.read_bytes(), loader), None) or {}
+        return parse_yaml(path.read_bytes()) or {}
     except OSError as error:
         raise NoClusterError(f"{path}: {error.strerror}") from None
     except (yaml.YAMLError, ValueError) as error:
