@@ -163,3 +163,11 @@ def test_alerts_and_dashboards_come_through_whole(everything, tmp_path):
 def test_a_wrong_value_is_named(control_plane, setting, complaint):
     result = control_plane.helm("template", CHART, f"--set={setting}", check=False)
     assert result.returncode and complaint in result.stderr
+
+
+def test_a_probe_on_a_busy_node_is_given_minutes(everything):
+    (container,) = the("DaemonSet", everything)["spec"]["template"]["spec"]["containers"]
+    for name, minutes in {"startupProbe": 10, "livenessProbe": 5}.items():
+        check = container[name]
+        assert check["periodSeconds"] * check["failureThreshold"] >= minutes * 60
+        assert check["timeoutSeconds"] >= 5

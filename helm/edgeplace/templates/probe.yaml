@@ -72,13 +72,17 @@ spec:
               protocol: UDP
             - name: metrics
               containerPort: {{ .Values.probe.metricsPort }}
+          # With no cpu request it answers late on a busy node, where a restart only makes it worse.
           startupProbe:
             httpGet: {path: /healthz, port: metrics}
             periodSeconds: 2
-            failureThreshold: 60
+            timeoutSeconds: 10
+            failureThreshold: 300
           livenessProbe:
             httpGet: {path: /healthz, port: metrics}
-            timeoutSeconds: 5
+            periodSeconds: 10
+            timeoutSeconds: 10
+            failureThreshold: 30
           readinessProbe:
             httpGet: {path: /readyz, port: metrics}
             timeoutSeconds: 5
