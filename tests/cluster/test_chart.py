@@ -171,3 +171,20 @@ def test_a_probe_on_a_busy_node_is_given_minutes(everything):
         check = container[name]
         assert check["periodSeconds"] * check["failureThreshold"] >= minutes * 60
         assert check["timeoutSeconds"] >= 5
+
+
+@pytest.mark.parametrize(
+    ("requests", "warned"),
+    [
+        ({}, False),
+        ({"cpu": 0, "memory": "0Mi"}, False),
+        ({"cpu": "30m", "memory": "80Mi"}, True),
+        ({"cpu": 0.05}, True),
+        ({"memory": None}, True),  # Kubernetes then requests the limit.
+    ],
+)
+def test_the_notes_warn_of_probes_with_requests(control_plane, requests, warned):
+    values = {"crds": {"install": False}, "probe": {"resources": {"requests": requests}}}
+    flags = ("--dry-run=client", f"--values={values_file(control_plane, values)}")
+    notes = control_plane.helm("install", "notes", CHART, *flags).stdout.partition("NOTES:")[2]
+    assert ("WARNING: the probes request" in notes) == warned
