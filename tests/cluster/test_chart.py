@@ -160,6 +160,7 @@ def test_alerts_and_dashboards_come_through_whole(everything, tmp_path):
         ("moves.cooldownSeconds=1e10", "cooldownSeconds"),
         ("moves.drainSeconds=1e10", "drainSeconds"),
         ("moves.startTimeoutSeconds=1e10", "startTimeoutSeconds"),
+        ("extender.port=8080", "extender.port and metrics.port"),
         ("extender.service.nodePort=30888", "type=NodePort"),
         ("metrics.prometheusRule.enabled=true,metrics.prometheusRule.disabled={Oops}", "Oops"),
     ],
@@ -192,3 +193,8 @@ def test_the_notes_warn_of_probes_with_requests(control_plane, requests, warned)
     flags = ("--dry-run=client", f"--values={values_file(control_plane, values)}")
     notes = control_plane.helm("install", "notes", CHART, *flags).stdout.partition("NOTES:")[2]
     assert ("WARNING: the probes request" in notes) == warned
+
+
+def test_the_port_of_an_extender_that_is_off_is_free(control_plane):
+    values = {"extender": {"enabled": False}, "metrics": {"port": 8888}}
+    assert parsed(render(control_plane, values))[1]["metrics_address"] == ":8888"

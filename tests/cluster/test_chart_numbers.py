@@ -33,6 +33,7 @@ def template(plane, flag, values, check=True):
 @pytest.mark.parametrize("bound", ["minimum", "maximum"])
 def test_a_string_gives_the_same_objects(control_plane, bound):
     values = {path: schema.get(bound, 7) for path, schema in NUMBERS.items()}
+    values["metrics.port"] = 8080  # It may not be the extender's.
     if bound == "minimum":
         values["moves.minGain"] = 0.2
     flags = ("--set-json", "--set", "--set-string")

@@ -1,5 +1,8 @@
 {{- $name := include "edgeplace.fullname" . }}
 {{- $tls := and .Values.extender.enabled .Values.extender.tlsSecretName }}
+{{- if and .Values.extender.enabled (eq (int .Values.extender.port) (int .Values.metrics.port)) }}
+{{- fail (printf "extender.port and metrics.port must differ, but both are %v" .Values.metrics.port) }}
+{{- end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
