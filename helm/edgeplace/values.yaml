@@ -7,7 +7,7 @@ commonLabels: {}
 # No image is published. Build the Dockerfile, then load or push it: see docs/installing.md.
 image:
   repository: localhost/edgeplace
-  # By default, the chart's appVersion.
+  # By default, the chart's appVersion. Quote it: YAML reads 1.0 as 1, and 0123456 as 42798.
   tag: ""
   # Such as sha256:..., in place of the tag.
   digest: ""

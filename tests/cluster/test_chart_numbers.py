@@ -57,3 +57,10 @@ def test_a_date_serves_as_the_images_tag(control_plane):
     )
     (deployment,) = (body for body in objects if body and body["kind"] == "Deployment")
     assert deployment["spec"]["template"]["spec"]["containers"][0]["image"].endswith(":20270101")
+
+
+@pytest.mark.parametrize(("flag", "tag"), [("--set-json", "1234e56"), ("--set", "0")])
+def test_a_tag_that_would_become_another_is_refused(control_plane, flag, tag):
+    result = template(control_plane, flag, {"image.tag": tag}, check=False)
+    assert result.returncode and "image.tag" in result.stderr and "quote it" in result.stderr
+    assert f':{tag}"' in template(control_plane, "--set-string", {"image.tag": tag}).stdout

@@ -39,6 +39,11 @@ app.kubernetes.io/component: operator
 {{- if $image.digest }}
 {{- printf "%s@%s" $image.repository $image.digest | quote }}
 {{- else }}
+{{- if has (kindOf $image.tag) (list "float64" "int64") }}
+{{- if or (le (float64 $image.tag) 0.0) (ge (float64 $image.tag) 9223372036854775808.0) }}
+{{- fail (printf "image.tag was read as the number %v: quote it, or use --set-string" $image.tag) }}
+{{- end }}
+{{- end }}
 {{- /* A long number from a file would be printed with an exponent. */}}
 {{- $tag := ternary (int64 $image.tag) $image.tag (kindIs "float64" $image.tag) }}
 {{- printf "%s:%s" $image.repository (default .Chart.AppVersion $tag | toString) | quote }}
