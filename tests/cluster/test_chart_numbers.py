@@ -64,3 +64,31 @@ def test_a_tag_that_would_become_another_is_refused(control_plane, flag, tag):
     result = template(control_plane, flag, {"image.tag": tag}, check=False)
     assert result.returncode and "image.tag" in result.stderr and "quote it" in result.stderr
     assert f':{tag}"' in template(control_plane, "--set-string", {"image.tag": tag}).stdout
+
+
+MAPS = (
+    *("commonLabels", "nodeSelector", "podLabels", "podAnnotations"),
+    *("probe.nodeSelector", "probe.podAnnotations"),
+    *("metrics.serviceMonitor.labels", "metrics.prometheusRule.labels"),
+    *("metrics.dashboards.labels", "metrics.dashboards.annotations"),
+)
+
+
+def test_a_label_may_be_a_whole_number_or_a_boolean(control_plane):
+    parts = ("serviceMonitor", "prometheusRule", "dashboards")
+    on = ",".join(f"metrics.{part}.enabled=true" for part in parts)
+    given = [f"{path}.k{n}-{v}={v}" for n, path in enumerate(MAPS) for v in (0, 20270101, "false")]
+    text, *others = (
+        control_plane.helm("template", CHART, f"--set={EVERYTHING},{on}", *flags).stdout
+        for flags in (
+            [f"{flag}={each}" for each in given] for flag in ("--set-string", "--set", "--set-json")
+        )
+    )
+    assert others == [text, text]
+    assert all(f'k{n}-20270101: "20270101"' in text for n in range(len(MAPS)))
+
+
+@pytest.mark.parametrize("number", ["1.10", "1234e56"])
+def test_a_label_that_would_lose_digits_is_refused(control_plane, number):
+    result = template(control_plane, "--set-json", {"podLabels.build": number}, check=False)
+    assert result.returncode and "build" in result.stderr

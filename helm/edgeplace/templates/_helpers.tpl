@@ -9,6 +9,15 @@
 {{- default $joined .Values.fullnameOverride | replace "." "-" | trunc 54 | trimSuffix "-" }}
 {{- end }}
 
+{{/* A map as YAML with only strings for values, since --set makes numbers and booleans. */}}
+{{- define "edgeplace.strings" -}}
+{{- $strings := dict }}
+{{- range $key, $value := . }}
+{{- $_ := set $strings $key (ternary (int64 $value) $value (kindIs "float64" $value) | toString) }}
+{{- end }}
+{{- toYaml $strings }}
+{{- end }}
+
 {{- define "edgeplace.selectorLabels" -}}
 app.kubernetes.io/name: {{ include "edgeplace.name" . | quote }}
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
@@ -20,13 +29,13 @@ app.kubernetes.io/version: {{ .Chart.AppVersion | replace "+" "_" | quote }}
 app.kubernetes.io/managed-by: {{ .Release.Service }}
 helm.sh/chart: {{ printf "%s-%s" .Chart.Name .Chart.Version | replace "+" "_" }}
 {{- with .Values.commonLabels }}
-{{ toYaml . }}
+{{ include "edgeplace.strings" . }}
 {{- end }}
 {{- end }}
 
 {{/* Takes (list ROOT LABELS). The given labels win. */}}
 {{- define "edgeplace.labelsWith" -}}
-{{- mergeOverwrite (include "edgeplace.labels" (first .) | fromYaml) (default dict (last .)) | toYaml }}
+{{- mergeOverwrite (include "edgeplace.labels" (first .) | fromYaml) (include "edgeplace.strings" (last .) | fromYaml) | toYaml }}
 {{- end }}
 
 {{- define "edgeplace.operatorSelector" -}}

@@ -9,7 +9,7 @@ metadata:
   namespace: {{ $dashboards.namespace | default $.Release.Namespace }}
   labels: {{- include "edgeplace.labelsWith" (list $ $dashboards.labels) | nindent 4 }}
   {{- with $dashboards.annotations }}
-  annotations: {{- toYaml . | nindent 4 }}
+  annotations: {{- include "edgeplace.strings" . | nindent 4 }}
   {{- end }}
 data:
   edgeplace-{{ base $path }}: |

@@ -24,7 +24,7 @@ spec:
       {{- $labels := merge (include "edgeplace.operatorSelector" . | fromYaml) .Values.podLabels }}
       labels: {{- include "edgeplace.labelsWith" (list . $labels) | nindent 8 }}
       {{- with .Values.podAnnotations }}
-      annotations: {{- toYaml . | nindent 8 }}
+      annotations: {{- include "edgeplace.strings" . | nindent 8 }}
       {{- end }}
     spec:
       serviceAccountName: {{ $name }}
@@ -36,7 +36,7 @@ spec:
       priorityClassName: {{ . | quote }}
       {{- end }}
       {{- with .Values.nodeSelector }}
-      nodeSelector: {{- toYaml . | nindent 8 }}
+      nodeSelector: {{- include "edgeplace.strings" . | nindent 8 }}
       {{- end }}
       {{- with .Values.tolerations }}
       tolerations: {{- toYaml . | nindent 8 }}

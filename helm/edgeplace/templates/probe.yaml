@@ -21,7 +21,7 @@ spec:
         {{- include "edgeplace.labels" . | nindent 8 }}
         app.kubernetes.io/component: probe
       {{- with .Values.probe.podAnnotations }}
-      annotations: {{- toYaml . | nindent 8 }}
+      annotations: {{- include "edgeplace.strings" . | nindent 8 }}
       {{- end }}
     spec:
       serviceAccountName: {{ include "edgeplace.fullname" . }}-probe
@@ -36,7 +36,7 @@ spec:
       priorityClassName: {{ . | quote }}
       {{- end }}
       {{- with .Values.probe.nodeSelector }}
-      nodeSelector: {{- toYaml . | nindent 8 }}
+      nodeSelector: {{- include "edgeplace.strings" . | nindent 8 }}
       {{- end }}
       {{- with .Values.probe.tolerations }}
       tolerations: {{- toYaml . | nindent 8 }}
