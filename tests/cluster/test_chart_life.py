@@ -1,12 +1,13 @@
 """Install, upgrade and uninstall with the real helm, on a control plane of their own."""
 
+import re
 import shutil
 
 import pytest
 import yaml
 
 from sandbox.chart import CHART, NAMESPACE, RELEASE
-from sandbox.control_plane import ControlPlane
+from sandbox.control_plane import CHECKOUT, ControlPlane
 from sandbox.kubelets import Kubelets
 from sandbox.launcher import Operator
 from tests.cluster.builders import near_and_far, pods_of, session, wait_for, wait_for_phase
@@ -63,7 +64,10 @@ def test_a_match_outlives_an_upgrade_and_an_uninstall(own_plane, tmp_path):
         status = wait_for_phase(api, match)
     (pod,) = pods_of(api, match)
 
-    helm(plane, "upgrade", CHART, "--set=probe.enabled=false")
+    plane.kubectl("scale", f"deployment/{RELEASE}", "--replicas=3", f"--namespace={NAMESPACE}")
+    page = (CHECKOUT / "docs/own-cluster.md").read_text()
+    flag = re.search(r"`kubectl scale`[^`]*`(--[\w-]+)`", page)[1]
+    helm(plane, "upgrade", CHART, "--set=probe.enabled=false", flag)
     assert "processingMs" in session_fields(api.get(CRD, "gamesessions.edgeplace.dev"))
     assert not api.list("DaemonSet", NAMESPACE)
 
