@@ -16,9 +16,11 @@ from hypothesis import strategies as st
 from edgeplace_operator.probe import packet
 from edgeplace_operator.probe.endpoint import Endpoint
 from edgeplace_operator.probe.limiter import SourceLimiter
+from edgeplace_operator.probe.path import Path as SitePath
 from edgeplace_operator.probe.pinger import Pinger
 from edgeplace_operator.probe.responder import Responder
-from tests.probe.loopback import PATIENCE, station
+from edgeplace_operator.probe.sharing import Peer
+from tests.probe.loopback import PATIENCE, station, until
 
 TOKEN = bytes(range(16))
 REQUEST = bytes.fromhex("45444750 01 00 0000") + TOKEN  # As docs/measuring.md has it.
@@ -81,15 +83,44 @@ async def test_a_stall_of_the_probe_that_answers_is_no_part_of_a_round_trip(prob
 
 
 async def test_a_stall_of_the_probe_that_asks_is_neither_distance_nor_loss():
-    timeout = 2
+    timeout, late = 2, []
     with socket.socket(type=socket.SOCK_DGRAM) as target, closing(Pinger(timeout)) as pinger:
         target.bind(("127.0.0.1", 0))
         target.settimeout(PATIENCE)
-        echoes = asyncio.gather(*(pinger.echo(Endpoint(*target.getsockname())) for _ in range(9)))
+        where = Endpoint(*target.getsockname())
+        echoes = asyncio.gather(*(pinger.echo(where, late.append) for _ in range(9)))
         for request, sender in [await asyncio.to_thread(target.recvfrom, 64) for _ in range(9)]:
             target.sendto(packet.reply_to(request), sender)
         time.sleep(timeout)
-        assert all(rtt and rtt < 1000 * timeout for rtt in await echoes)
+        in_time = list(filter(None, await echoes))
+        await until(lambda: len(in_time + late) == 9)
+    assert max(in_time + late) < 1000 * timeout
+
+
+async def test_a_reply_that_only_waited_at_the_probe_is_no_loss():
+    path, timeout = SitePath("far"), 1
+    with closing(Pinger(timeout)) as pinger:
+        async with station() as target:
+            path.update([Peer("probe-far", "far", target.endpoint, 0)], 0)
+            measuring = asyncio.create_task(path.measure(pinger, timeout, lambda site: None))
+            requests = [(*await target.next(), time.monotonic()) for _ in range(4)]
+            measuring.cancel()
+            assert path.window.losses_in_a_row >= 3
+            for request, sender, at in requests:
+                target.transport.sendto(packet.reply_to(request, time.monotonic() - at), sender)
+            await until(path.window.figures)
+    assert path.window.figures().loss_ratio == 0
+
+
+async def test_a_reply_that_is_late_for_its_distance_stays_lost():
+    late = []
+    with closing(Pinger(0.05)) as pinger:
+        async with station() as target:
+            assert await pinger.echo(target.endpoint, late.append) is None
+            request, _ = await target.next()
+            pinger.datagram_received(packet.reply_to(request), target.endpoint)
+            await asyncio.sleep(0)
+    assert not late
 
 
 async def test_a_wait_longer_than_the_round_trip_is_not_believed():

@@ -12,6 +12,8 @@ _TOKEN_SIZE = 16
 # In the token and not in the header, since probes that do not know it must still answer.
 _ASKS_FOR_WAIT = b"WAIT"
 _WAIT_UNITS_PER_SECOND = 10_000
+_MOST_WAIT_UNITS = 0xFFFF
+LONGEST_WAIT_SECONDS = _MOST_WAIT_UNITS / _WAIT_UNITS_PER_SECOND
 
 
 class Reply(NamedTuple):
@@ -34,7 +36,7 @@ def reply_to(datagram: bytes, waited: float = 0.0) -> bytes | None:
         return None
     token = datagram[-_TOKEN_SIZE:]
     units = int(waited * _WAIT_UNITS_PER_SECOND) if token.startswith(_ASKS_FOR_WAIT) else 0
-    return _REPLY_START + min(units, 0xFFFF).to_bytes(2) + token
+    return _REPLY_START + min(units, _MOST_WAIT_UNITS).to_bytes(2) + token
 
 
 def parse_reply(datagram: bytes) -> Reply | None:

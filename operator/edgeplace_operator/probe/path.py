@@ -58,17 +58,24 @@ class Path:
             self._turn += 1
             return False
         metrics.REQUESTS_SENT.inc()
-        rtt_ms = await pinger.echo(address)
+        rtt_ms = await pinger.echo(address, self._came_late)
         self.window.record(rtt_ms, clock.now())
         if rtt_ms is None:
             self._turn += 1
         else:
-            metrics.REPLIES_RECEIVED.inc()
-            self.answered_at = time.monotonic()
+            self._note_reply()
         if self.window.losses_in_a_row == LOSSES_FOR_SILENCE:
             asked = ", ".join(str(peer.endpoint) for peer in self.peers)
             _log.warning("site %s does not answer at UDP %s", self.site, asked)
         return True
+
+    def _came_late(self, rtt_ms: float) -> None:
+        self.window.take_back_loss(rtt_ms, clock.now())
+        self._note_reply()
+
+    def _note_reply(self) -> None:
+        metrics.REPLIES_RECEIVED.inc()
+        self.answered_at = time.monotonic()
 
     async def _address_of(self, endpoint: Endpoint) -> Endpoint | None:
         """A name is looked up again after a loss. If that fails, its last address still serves."""

@@ -3,14 +3,12 @@
 import asyncio
 import socket
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from edgeplace_operator.probe import packet
 from edgeplace_operator.probe.endpoint import Endpoint
 from edgeplace_operator.probe.waiting import seconds_waited
-
-# If this process stalls through the first part, the second lets it read what came in time.
-_SHARES_OF_TIMEOUT = (0.9, 0.1)
 
 
 class _Sent(NamedTuple):
@@ -23,7 +21,7 @@ class Pinger(asyncio.DatagramProtocol):
     """Any number of echoes in flight, from one socket for each address family.
 
     The time of sending stays here and the packet carries only a random token, good for one reply
-    from the address asked. So a reply that is guessed, repeated or late matches nothing.
+    from the address asked. So a reply that is guessed, repeated or late matches no other echo.
     What either end waited for a core is no part of a round trip.
     """
 
@@ -33,24 +31,32 @@ class Pinger(asyncio.DatagramProtocol):
         self._transports: dict[int, asyncio.DatagramTransport] = {}
         self._opening = asyncio.Lock()
 
-    async def echo(self, target: Endpoint) -> float | None:
-        """The round trip to a resolved endpoint in milliseconds, or None if it was lost."""
+    async def echo(
+        self, target: Endpoint, on_late: Callable[[float], None] = lambda _: None
+    ) -> float | None:
+        """The round trip to a resolved endpoint in milliseconds, or None if it seems lost.
+
+        `on_late` is given it afterwards, if only the waits made the reply miss the timeout.
+        """
         try:
             transport = await self._transport_to(target)
         except OSError:  # This host lacks the target's address family.
             return None
-        token = packet.new_token()
-        round_trip: asyncio.Future[float] = asyncio.get_running_loop().create_future()
+        loop, token = asyncio.get_running_loop(), packet.new_token()
+        round_trip: asyncio.Future[float] = loop.create_future()
+        loop.call_later(self._timeout + packet.LONGEST_WAIT_SECONDS, self._sent.pop, token, None)
         self._sent[token] = _Sent(target, round_trip, time.perf_counter())
-        try:
-            transport.sendto(packet.request(token), target)
-            for share in _SHARES_OF_TIMEOUT:
-                await asyncio.wait([round_trip], timeout=share * self._timeout)
-                if round_trip.done():
-                    return round_trip.result() * 1000
-            return None
-        finally:
-            del self._sent[token]
+        transport.sendto(packet.request(token), target)
+        await asyncio.wait([round_trip], timeout=self._timeout)
+        if round_trip.done():
+            return round_trip.result() * 1000
+
+        def came_late(_: object) -> None:
+            if round_trip.result() <= self._timeout:
+                on_late(round_trip.result() * 1000)
+
+        round_trip.add_done_callback(came_late)
+        return None
 
     def datagram_received(self, data: bytes, addr: tuple[str | Any, int]) -> None:
         if not (reply := packet.parse_reply(data)):

@@ -51,6 +51,12 @@ class Window:
         else:
             self._record_reply()
 
+    def take_back_loss(self, rtt_ms: float, now: float) -> None:
+        """An echo that was recorded as lost has been answered after all."""
+        if lost := [at for at, rtt in enumerate(self._echoes) if rtt is None]:
+            del self._echoes[lost[-1]]
+        self.record(rtt_ms, now)
+
     def saw_report(self, written_at: float, fresh_since: float) -> None:
         """Notes when the site's probes were last seen to write."""
         if self._silent_since is not None:
