@@ -269,7 +269,8 @@ class Kubelets:
 
     def _is_stopped(self, pod: _Pod) -> bool:
         """Whether it is time to finish the pod's deletion."""
-        if pod.run and (self.exit_on_sigterm or _has_test_server(pod.run)):
+        is_kept = pod.body["metadata"].get("finalizers")
+        if pod.run and (self.exit_on_sigterm or is_kept or _has_test_server(pod.run)):
             return False  # Its end is reported first, and then it has no `run`.
         return time.monotonic() >= pod.stops_at
 

@@ -135,3 +135,9 @@ def events(api, subject, **fields):
     """The Events about an object as the server returned it, such as those of type="Warning"."""
     fields["involvedObject.uid"] = subject["metadata"]["uid"]
     return api.list("Event", fieldSelector=",".join(f"{k}={v}" for k, v in fields.items()))
+
+
+def wait_for_words(api, body, words, kind="Settled"):
+    """Gives the condition that has them."""
+    status = wait_for_status(api, body, lambda s: words in condition(s, kind).get("message", ""))
+    return condition(status, kind)

@@ -3,7 +3,6 @@
 import pytest
 
 from tests.cluster.builders import (
-    condition,
     events,
     near_and_far,
     node,
@@ -16,6 +15,7 @@ from tests.cluster.builders import (
     wait_for,
     wait_for_phase,
     wait_for_status,
+    wait_for_words,
 )
 from tests.cluster.policies import MESSAGE, denying, is_admitted
 from tests.cluster.test_pools import stock
@@ -37,17 +37,18 @@ def runtime_class(api, given, **scheduling):
     return template(runtimeClassName="games")
 
 
-def wait_for_words(api, body, words, kind="Settled"):
-    """Gives the condition that has them."""
-    status = wait_for_status(api, body, lambda s: words in condition(s, kind).get("message", ""))
-    return condition(status, kind)
-
-
 def test_a_selector_that_admission_adds_is_learnt(api, given):
     given(node("a", "home"), node("b", "home", cpu=8, labels={"games": "yes"}))
     selecting = runtime_class(api, given, nodeSelector={"games": "yes"})
     arena = stock(api, 2, minPerSite=2, template=selecting)
     assert {each["spec"]["nodeName"] for each in pods_of(api, arena)} == {"b"}
+
+
+def test_a_selector_that_admission_adds_to_a_gated_pod_has_the_node_avoided(api, given):
+    given(node("a", "home"))
+    selecting = runtime_class(api, given, nodeSelector={"games": "yes"})
+    selecting["spec"]["schedulingGates"] = [{"name": "example.com/queue"}]
+    wait_for_words(api, api.create(pool(minPerSite=1, template=selecting)), "node a: admission")
 
 
 def test_a_refused_dry_run_is_in_the_status(api, given):
@@ -99,12 +100,15 @@ def test_a_denied_deletion_is_in_the_pools_status(api, given):
     wait_for_words(api, arena, "present template")
 
 
-def test_a_match_is_told_why_the_server_in_its_way_stays(api, given):
+@pytest.mark.parametrize(
+    "work", [session("match", "home"), pod("web", schedulerName="edgeplace")], ids=["match", "pod"]
+)
+def test_work_is_told_why_the_server_in_its_way_stays(api, given, work):
     given(node("a", "home", cpu=1))
     stock(api, 1, minPerSite=1)
     with denying(api, "pods", "DELETE", "request.name.startsWith('arena')"):
-        match = api.create(session("match", "home"))
-        wait_for(lambda: any(MESSAGE in e["message"] for e in events(api, match)), "the refusal")
+        made = api.create(work)
+        wait_for(lambda: any(MESSAGE in e["message"] for e in events(api, made)), "the refusal")
 
 
 def test_a_match_does_not_wait_behind_a_server_that_has_a_long_grace_period(api, given, kubelets):

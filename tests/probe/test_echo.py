@@ -69,8 +69,9 @@ async def test_a_reply_tells_how_long_the_request_waited_only_if_asked(probe, st
     assert waited >= STALL - 0.001 if start == b"WAIT" else waited == 0
 
 
-def test_a_wait_too_long_for_the_packet_is_cut():
-    assert packet.reply_to(REQUEST[:8] + b"WAIT" + TOKEN[4:], waited=60)[6:8] == b"\xff\xff"
+def test_a_wait_too_long_for_the_packet_is_cut_and_measures_nothing():
+    reply = packet.reply_to(REQUEST[:8] + b"WAIT" + TOKEN[4:], waited=60)
+    assert reply[6:8] == b"\xff\xff" and packet.parse_reply(reply) is None
 
 
 async def test_a_stall_of_the_probe_that_answers_is_no_part_of_a_round_trip(probe):

@@ -4,6 +4,7 @@ import pytest
 
 from edgeplace_operator.core.containers import Ending, Problem
 from tests.cluster.builders import condition, pooled
+from tests.workloads.test_pool_rollouts import NEW, is_new
 from tests.workloads.test_pools import place, stocked
 
 ONLY_FAR = [{"name": "near", "max": 0}]
@@ -20,6 +21,20 @@ def test_servers_that_are_stopped_from_outside_do_not_count_against_the_template
         world.update(pod, phase="Failed", ready=False, ending=Ending(False, reason, "it is over"))
     world.wait(30)
     assert not world.events("ServersFail") and world.status("arena")["idle"] == 2
+
+
+def test_a_new_build_that_is_evicted_as_soon_as_it_is_ready_halts_the_rollout():
+    world = stocked(minPerSite=2)
+    old = {pod.name for pod in world.pods("arena")}
+    evicted = Ending(False, "TerminationByKubelet", "low on memory")
+    world.change("ServerPool", "arena", template=NEW)
+    for _ in range(60):
+        world.wait(1)
+        for pod in (pod for pod in world.pods("arena") if pod.ready and is_new(world, pod)):
+            world.update(pod, phase="Failed", ready=False, ending=evicted)
+    world.wait()
+    assert world.reason("arena") == "RolloutHalted"
+    assert old <= {pod.name for pod in world.pods("arena")}
 
 
 def test_a_pool_recovers_when_the_site_of_its_failures_has_gone():

@@ -52,7 +52,7 @@ class Ledger:
         self._capacity = None
 
     def put_pod(self, pod: Pod) -> None:
-        place = None if pod.finished else pod.place
+        place = pod.place if pod.takes_room else None
         before = self._remove(pod.key)
         if self._staying.get(pod.key, version := (pod.uid, pod.version)) != version:
             self.count_as_spare(pod)
@@ -94,7 +94,8 @@ class Ledger:
     def is_spare(self, pod: Pod) -> bool:
         """Whether it is a pool's idle or starting server, and would be gone at once if need be."""
         owned = pod.managed is not None and self._is_pool(pod.managed.owner)
-        return owned and pod.key not in self._staying and pod.grace_seconds <= IDLE_GRACE_SECONDS
+        is_slow = (pod.grace_seconds or 0) > IDLE_GRACE_SECONDS
+        return owned and not is_slow and pod.key not in self._staying
 
     def count_as_staying(self, server: Pod) -> None:
         """A server that has not given way takes room like any pod, until it changes."""

@@ -93,6 +93,9 @@ class ReconcileState:
     def avoid(self, node: str, message: str, now: float, first_wait: float) -> None:
         self.avoided[node] = Backoff.after(self.avoided.get(node), message, now, first_wait)
 
+    def last_avoided(self) -> Backoff | None:
+        return max(self.avoided.values(), key=lambda backoff: backoff.retry_at, default=None)
+
     def fail(self, error: Exception, now: float) -> Backoff:
         """Backs off after an exception. Failures that lie far apart do not add up."""
         before = self.failed

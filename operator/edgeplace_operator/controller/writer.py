@@ -206,7 +206,7 @@ class Writer:
             self._warn(key, message)
 
     def _warn(self, key: Key, message: str) -> None:
-        if about := self._cache.workloads.get(key):
+        if about := self._cache.workloads.get(key) or self._cache.pods.get(key):
             self._recorder.record(key, about.uid, Event(WRITE_REFUSED, message, warning=True))
 
     async def _bind(self, key: Key, pod: Pod, node: str) -> None:
@@ -258,9 +258,10 @@ class Writer:
             state, now = self._cache.states.setdefault(key, ReconcileState()), clock.now()
             message = f"binding to node {node}: {error}"
             state.refused = Backoff.after(state.refused, message, now, 1 if pod.managed else 5)
-            if pod.managed:  # The policy may be about the node.
+            if pod.managed:
                 state.blocked[pod.uid] = state.refused
-                state.avoid(node, message, now, 10 if self._cache.is_replicated(key) else 1)
+            # The policy may be about the node.
+            state.avoid(node, message, now, 10 if self._cache.is_replicated(key) else 1)
         raise error
 
     async def _delete(self, pod: Pod, force: bool) -> None:
@@ -378,7 +379,7 @@ def _budget_refusal(error: ApiError) -> str:
 
 def _makes_way(action: actions.Action, creates: list[actions.Create]) -> bool:
     """Whether it removes a pod that a new one would otherwise double."""
-    if not isinstance(action, actions.Delete | actions.Drain):
+    if not isinstance(action, actions.Delete | actions.Drain) or action.pod.finished:
         return False
     return any(_seat(create.pod) == _seat(action.pod) for create in creates)
 

@@ -126,8 +126,8 @@ class Pod:
     request: SchedulingRequest | None
     simulated: bool = False
     """Exists only in a plan, where it stands for a pod that will be ready."""
-    grace_seconds: int = 0
-    """How long its deletion may take, once that has begun."""
+    grace_seconds: int | None = None
+    """How long its deletion may take, once the API server has begun that."""
 
     @property
     def name(self) -> str:
@@ -136,6 +136,19 @@ class Pod:
     @property
     def finished(self) -> bool:
         return self.phase in ("Succeeded", "Failed")
+
+    @property
+    def takes_room(self) -> bool:
+        """A finalizer can keep a deleted pod that was never bound, and now never will be."""
+        return not self.finished and (self.grace_seconds is None or self.node is not None)
+
+    @property
+    def binding_obstacle(self) -> str | None:
+        """What keeps it from being bound, unless that is ours to do."""
+        if self.node or not (self.gated or self.unschedulable is not None):
+            return None
+        what = "its scheduling gates" if self.gated else f"kube-scheduler: {self.unschedulable}"
+        return f"pod {self.name} waits for {what}"
 
     @property
     def serving(self) -> bool:
@@ -208,7 +221,7 @@ def parse_pod(body: Body) -> Pod:
         nominated=None if ours_to_bind or terminating else status.get("nominatedNodeName") or None,
         managed=managed,
         request=_request(spec, metadata, annotations) if waits else None,
-        grace_seconds=int(metadata.get("deletionGracePeriodSeconds") or 0),
+        grace_seconds=int(metadata.get("deletionGracePeriodSeconds") or 0) if terminating else None,
     )
 
 

@@ -43,4 +43,6 @@ def parse_reply(datagram: bytes) -> Reply | None:
     if len(datagram) != SIZE or not datagram.startswith(_REPLY_START):
         return None
     units = int.from_bytes(datagram[len(_REPLY_START) : -_TOKEN_SIZE])
+    if units == _MOST_WAIT_UNITS:  # Or longer, so it tells no round trip.
+        return None
     return Reply(datagram[-_TOKEN_SIZE:], units / _WAIT_UNITS_PER_SECOND)

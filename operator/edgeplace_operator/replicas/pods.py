@@ -27,6 +27,11 @@ class _Templates:
     """Those on which the nodes' back-offs were earned."""
 
 
+@dataclass
+class _Misplaced:
+    uids: frozenset[str] = frozenset()
+
+
 def managed_info(pod: Pod) -> Managed:
     assert pod.managed is not None
     return pod.managed
@@ -95,6 +100,7 @@ class ReplicaPods:
     def classify(self) -> None:
         """Sorts the pods into members, incoming, draining and lost, and deletes the rest."""
         self._prune_state()
+        self._note_misplaced()
         pods = [pod for pod in self._request.pods if not pod.terminating and self._is_alive(pod)]
         self._evict_drained()
         self._choose_members(self._without_move(pods))
@@ -165,6 +171,18 @@ class ReplicaPods:
             if node in snapshot.table.index
             and snapshot.now < backoff.retry_at + (0 if node in proven else memory)
         }
+
+    def _note_misplaced(self) -> None:
+        """Avoids a node whose pod was put elsewhere, since the next would be too."""
+        known, uids = self._state.of(_Misplaced), set()
+        for pod in self._request.pods:
+            if pod.node and (meant := managed_info(pod).node) not in (pod.node, ""):
+                uids.add(pod.uid)
+                if pod.uid not in known.uids:
+                    message = f"admission put the pod for node {meant} on node {pod.node}"
+                    self._state.avoid(meant, message, self._snapshot.now, _AFTER_A_TIMEOUT)
+                    self._outcome.events.append(Event("Misplaced", message, warning=True))
+        known.uids = frozenset(uids)
 
     def _is_alive(self, pod: Pod) -> bool:
         template_info, now = self._model.template_info(managed_info(pod).part), self._snapshot.now

@@ -36,7 +36,7 @@ def _update_template(reconciler: Reconciler, outdated: Slots) -> None:
     """Replaces outdated pods. The first goes alone, and must get ready before others follow."""
     model, mover, failures = reconciler.model, reconciler.mover, reconciler.request.state.avoided
     proven = not model.whole and any(map(model.is_current, reconciler.replicas.members.values()))
-    last = max(failures.values(), key=lambda backoff: backoff.retry_at, default=None)
+    last = reconciler.request.state.last_avoided()
     if last and reconciler.snapshot.now < last.retry_at and not proven:
         reconciler.settled = Condition(False, "StartFailed", f"{_CHANGED}; {last.message}")
         return
@@ -79,6 +79,9 @@ def _leave(
                 return
         reconciler.note_tried(reason)
     reconciler.settled = Condition(False, "NoRoom", f"{why}, but no node has room for a new pod")
+    last = reconciler.request.state.last_avoided()
+    if last and reconciler.snapshot.now < last.retry_at:
+        reconciler.settled = Condition(False, "StartFailed", f"{why}; {last.message}")
 
 
 def _ways_out(reconciler: Reconciler, slots: Slots, singly: bool) -> Iterator[Scope]:

@@ -1,9 +1,12 @@
 """The conditions and fields that the statuses of all long-lived workloads share."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.core.actions import Outcome, QueueingHint
+from edgeplace_operator.core.pods import Pod
 from edgeplace_operator.core.resources import Body
 from edgeplace_operator.replicas.model import Model, Routing, Slot, Slots, View
 from edgeplace_operator.replicas.pods import IDLE, ReplicaPods, managed_info
@@ -28,7 +31,7 @@ def report(
         "moves": moves or None,
         "lastMoveTime": last_move,
     }
-    if settled.reason == "NoRoom" and view.future:
+    if settled.reason in ("NoRoom", "StartFailed") and view.future:
         _hint(model, min(view.future), outcome)
     statuses.report(
         outcome,
@@ -75,7 +78,7 @@ def _placed(model: Model, view: View, outlook: Routing, outcome: Outcome) -> Con
     rejections |= node_rejections(snapshot, model.needs(slot)) | model.rejections(slot.part)
     why = why_waiting(snapshot, model.needs(slot), clients, rejections, otherwise)
     message = f"{words}; for {clients.name(0)}: {why}"
-    if last := max(state.avoided.values(), key=lambda backoff: backoff.retry_at, default=None):
+    if last := state.last_avoided():
         message += f"; last failure: {last.message}"
     message += retry_dry_run(snapshot, model.request, outcome)
     _hint(model, slot, outcome)
@@ -93,10 +96,16 @@ def _ready(model: Model, view: View, outlook: Routing) -> Condition:
         return Condition(False, "NotPlaced", "it is not placed")
     if view.future <= ready or (ready and _suffice(model, view, ready)):
         return Condition(True, "PodsReady", "clients can connect")
-    problems = (model.request.problem_of(pod) for pod in view.pods.values() if not pod.ready)
-    causes = map(str, filter(None, problems))
     counted = f"{len(view.future & ready)} of {len(view.future)} pods are ready"
-    return Condition(False, "PodsNotReady", "; ".join([counted, *list(causes)[:1]]))
+    return Condition(False, "PodsNotReady", _with_cause(counted, model, view.pods.values()))
+
+
+def _with_cause(message: str, model: Model, pods: Iterable[Pod]) -> str:
+    """Adds what holds up the first of these pods that is held up."""
+    unready = (pod for pod in pods if not pod.ready)
+    causes = (model.request.problem_of(pod) or pod.binding_obstacle for pod in unready)
+    cause = next(filter(None, causes), None)
+    return f"{message}; {cause}" if cause else message
 
 
 def _suffice(model: Model, view: View, ready: Slots) -> bool:
@@ -114,10 +123,16 @@ def _settled(
         return Condition(False, statuses.WRITE_REFUSED, denied.message)
     if otherwise.reason == statuses.POD_REFUSED:
         return otherwise
+    for name in sorted(model.services() - model.request.services):
+        if refused := model.request.state.blocked.get(name):
+            return Condition(False, statuses.WRITE_REFUSED, f"Service {name}: {refused.message}")
+    pods = [*replicas.incoming, *view.pods.values()]
     if moving:
-        return Condition(False, "Moving", "pods are starting or draining")
+        return Condition(False, "Moving", _with_cause("pods are starting or draining", model, pods))
     if not view.future <= view.ready:
-        return Condition(False, "Starting", "not all of its pods are ready")
+        return Condition(
+            False, "Starting", _with_cause("not all of its pods are ready", model, pods)
+        )
     return otherwise
 
 

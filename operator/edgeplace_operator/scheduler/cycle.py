@@ -84,7 +84,6 @@ def request_for(cache: Cache, key: Key) -> ReconcileRequest | None:
         pod = cache.pods.get(key)
         return ReconcileRequest(key, state.copy(0), None, [pod]) if pod and pod.request else None
     users = [cache.workloads[user] for user in sorted(cache.users.get(key, ()))]
-    users = [user for user in users if not user.deleting]
     workload = cache.workloads.get(key)
     if workload is None:
         return ReconcileRequest(key, ReconcileState(), None, [], users=users) if users else None

@@ -84,10 +84,11 @@ class _Planner:
         """A finalizer can keep a workload long after its pods, and clients still read it."""
         outcome = self.outcomes[request.key] = self._of_orphans(request)
         workload = request.owner
-        fields = statuses.present(self._kept_fields(replace(request, users=[]), outcome))
+        # Nothing checks the bounds of its replicas any more, so none is published.
+        pods = [] if workload.traits.replicated else request.pods
+        fields = statuses.present(self._kept_fields(replace(request, users=[], pods=pods), outcome))
         if workload.status and fields != statuses.carried_over(workload):
-            message = "it is being deleted, and a pod of it is gone"
-            gone = Condition(False, statuses.DELETING, message)
+            gone = Condition(False, statuses.DELETING, "it is being deleted")
             now = self._snapshot.now
             outcome.statuses[request.key] = statuses.status_of(workload, now, fields, Ready=gone)
 

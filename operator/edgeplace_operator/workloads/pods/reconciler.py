@@ -18,6 +18,7 @@ from edgeplace_operator.scheduler.arrivals import first_seen
 from edgeplace_operator.scheduler.batch import Batch
 from edgeplace_operator.scheduler.filters import ANTI_AFFINITY, Clients, anti_affinity_conflicts
 from edgeplace_operator.scheduler.pod_request import PodRequest
+from edgeplace_operator.scheduler.refusals import avoid_refusals
 
 _REWORDING_DELAY = 2.0
 
@@ -83,6 +84,7 @@ class PodReconciler:
                 snapshot, pod.key.namespace, pod.labels
             )[1]
         pod_request.measure(snapshot)
+        avoid_refusals(snapshot, pod_request, self.outcome)
         if at := first_seen(self._state, pod.created, snapshot.now):
             self._request.arrival = pod_request.arrival(f"{pod.key} {pod.uid}", at)
         return pod_request

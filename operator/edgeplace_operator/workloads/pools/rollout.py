@@ -158,7 +158,9 @@ class Rollout:
 
     def _judge(self) -> None:
         health, state, now = self._health, self._request.state, self._snapshot.now
-        if failures := self._servers.failures:
+        # A new build may be evicted for what it uses. For one that has worked, it is the node.
+        disruptions = [] if health.proven else self._servers.disruptions
+        if failures := self._servers.failures + disruptions:
             # One failure among servers that work may be its node's, and only that is avoided.
             repeated = not health.proven or health.failed_at is not None or len(failures) > 1
             if repeated and not (health.backoff and now < health.backoff.retry_at):

@@ -28,6 +28,8 @@ class Servers:
     """Of an earlier template."""
     failures: list[str] = field(default_factory=list)
     """Why servers of the present template have just been given up."""
+    disruptions: list[str] = field(default_factory=list)
+    """The same, of those that were stopped from outside after they had been ready."""
     problems: dict[str | None, str] = field(default_factory=dict)
     """By node, what keeps one of the present template from starting."""
     unbound: str | None = None
@@ -63,6 +65,9 @@ def review(
         may_stay = is_open[index, revision] or (pod.ours_to_bind and not pod.node)
         if index is None or not may_stay or (not is_new and (problem or not pod.node)):
             outcome.actions.append(Delete(pod))
+            if is_new and index is not None and table.is_open(index, template.needs.rules):
+                message = "admission keeps its pod off that node"
+                state.avoid(pod.place or "", message, snapshot.now, first_wait=10)
         elif not pod.node and not ensure_bound(snapshot, request, pod, template, outcome):
             pass
         elif failure := _failure(snapshot, request, pod, outcome):
@@ -70,23 +75,17 @@ def review(
             if pod.uid not in counted.uids:
                 counted.uids |= {pod.uid}
                 _note_failure(snapshot, request, pod, failure, outcome)
-                servers.failures += [failure] if is_new and not _was_disrupted(pod) else []
+                outside = pod.ending and pod.ending.reason not in _OWN_ENDINGS
+                if is_new and not (outside and pod.refused):
+                    kind = servers.disruptions if outside and pod.was_ready else servers.failures
+                    kind.append(failure)
         else:
             group = servers.new if is_new else servers.old
             group.setdefault(table.site_of.item(index), []).append(pod)
             if problem:
                 servers.problems[pod.node] = f"pod {pod.name} on node {pod.node}: {problem}"
-            elif not pod.node and pod.gated:
-                servers.unbound = f"pod {pod.name} waits for its scheduling gates"
-            elif not pod.node and pod.unschedulable is not None:
-                servers.unbound = f"pod {pod.name} waits for kube-scheduler: {pod.unschedulable}"
+            servers.unbound = servers.unbound or pod.binding_obstacle
     return servers
-
-
-def _was_disrupted(pod: Pod) -> bool:
-    """Whether its end says nothing of its template."""
-    ending = pod.ending
-    return bool(ending and ending.reason not in _OWN_ENDINGS and (ending.retry or pod.was_ready))
 
 
 def _failure(

@@ -4,8 +4,6 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from edgeplace_operator.api.errors import InvalidResource
 from edgeplace_operator.api.workloads import GameSessionSpec
 from edgeplace_operator.cache.latency import latency_limit
@@ -26,6 +24,7 @@ from edgeplace_operator.scheduler.dry_runs import retry_dry_run
 from edgeplace_operator.scheduler.filters import ANTI_AFFINITY, Clients
 from edgeplace_operator.scheduler.manifests import handover, pod_name
 from edgeplace_operator.scheduler.pod_request import PodRequest
+from edgeplace_operator.scheduler.refusals import avoid_refusals
 from edgeplace_operator.workloads.sessions.lifecycle import Lifecycle
 from edgeplace_operator.workloads.sessions.relaxation import foresee
 from edgeplace_operator.workloads.sessions.source import PoolUnusable, Source, match_text
@@ -115,7 +114,7 @@ class SessionReconciler:
                 snapshot, self._request, template_info
             )[0]
         pod_request.measure(snapshot)
-        self._avoid_refusals(pod_request)
+        avoid_refusals(snapshot, pod_request, self.outcome, self._status.history["refusedBy"] or ())
         return pod_request
 
     def request_for(self, needs: Needs) -> PodRequest:
@@ -157,8 +156,7 @@ class SessionReconciler:
     def _why_unplaced(self, pod_request: PodRequest, batch: Batch) -> tuple[str, str]:
         message = foresee(self._snapshot, batch, self._spec, pod_request)
         message += batch.wait(pod_request, self.outcome)
-        backoffs = self._request.state.avoided.values()
-        if last := max(backoffs, key=lambda backoff: backoff.retry_at, default=None):
+        if last := self._request.state.last_avoided():
             message += f"; last refusal: {last.message}"
         message += retry_dry_run(self._snapshot, self._request, self.outcome)
         return statuses.UNSCHEDULABLE, message
@@ -237,25 +235,6 @@ class SessionReconciler:
     def _time_out(self) -> None:
         before = statuses.condition(self._session.status, "Placed").get("message", "")
         self._wait(statuses.UNSCHEDULABLE, before)
-
-    def _avoid_refusals(self, pod_request: PodRequest) -> None:
-        """A node that refused the pod gets another try only when no other has room."""
-        snapshot, avoided = self._snapshot, self._request.state.avoided
-        names = {*avoided, *(self._status.history["refusedBy"] or ())} & snapshot.table.index.keys()
-        if not names:
-            return
-        barred = np.zeros(len(snapshot.table), dtype=np.bool_)
-        barred[[snapshot.table.index[name] for name in names]] = True
-        if not (
-            np.isfinite(pod_request.delay) & ~barred & snapshot.capacity.room_for(pod_request.needs)
-        ).any():
-            for name in names:
-                if name in avoided and snapshot.now < avoided[name].retry_at:
-                    self.outcome.requeue_at(avoided[name].retry_at)
-                else:
-                    barred[snapshot.table.index[name]] = False
-        pod_request.rejections["refused its pod"] = barred
-        pod_request.delay[barred] = np.inf
 
     def _wait(self, reason: str, message: str) -> None:
         now, outcome = self._snapshot.now, self.outcome
