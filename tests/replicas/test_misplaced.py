@@ -12,6 +12,7 @@ from tests.simulation.world import KINDS, near_and_far
 @pytest.mark.parametrize("kind", KINDS)
 def test_one_that_is_put_beyond_its_bound_is_made_again_ever_more_seldom(kind):
     world = near_and_far()
+    world.watchers.clear()  # Such admission also makes host ports clash.
     start = world.start
     world.start = lambda pod, now: start(replace(pod, node="far"), now)
     world.apply(KINDS[kind](maxLatencyMs=10))
