@@ -20,6 +20,7 @@ from edgeplace_operator.probe.path import Path as SitePath
 from edgeplace_operator.probe.pinger import Pinger
 from edgeplace_operator.probe.responder import Responder
 from edgeplace_operator.probe.sharing import Peer
+from edgeplace_operator.probe.waiting import seconds_waited
 from tests.probe.loopback import PATIENCE, station, until
 
 TOKEN = bytes(range(16))
@@ -84,11 +85,18 @@ async def test_a_stall_of_the_probe_that_answers_is_no_part_of_a_round_trip(prob
 
 
 async def test_a_stall_of_the_probe_that_asks_is_neither_distance_nor_loss():
+    def notes_arrivals():  # The kernel starts a moment after it is first asked to.
+        target.sendto(b"", where)
+        time.sleep(0.05)
+        target.recv(1)
+        return seconds_waited(target.fileno()) > 0.04
+
     timeout, late = 2, []
     with socket.socket(type=socket.SOCK_DGRAM) as target, closing(Pinger(timeout)) as pinger:
         target.bind(("127.0.0.1", 0))
         target.settimeout(PATIENCE)
         where = Endpoint(*target.getsockname())
+        await until(notes_arrivals)
         echoes = asyncio.gather(*(pinger.echo(where, late.append) for _ in range(9)))
         for request, sender in [await asyncio.to_thread(target.recvfrom, 64) for _ in range(9)]:
             target.sendto(packet.reply_to(request), sender)

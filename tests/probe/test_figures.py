@@ -41,6 +41,16 @@ def test_figures_are_the_median_its_jitter_and_the_share_lost():
     assert window_of(10, 12, None, 10, 14).figures() == pytest.approx((11, 1, 0.2))
 
 
+def test_a_silent_site_that_answers_late_every_time_is_reachable_again():
+    window = window_of(*[None] * 12)
+    window.saw_report(written_at=2000, fresh_since=0)
+    for _ in range(5):
+        window.record(None, 2001)
+        window.take_back_loss(20, 2001)
+        assert window.figures() != UNREACHABLE
+    assert window.figures() == Figures(rtt_ms=20, jitter_ms=0, loss_ratio=0)
+
+
 def test_too_few_replies_are_no_measurement():
     assert window_of(10, None, 10).figures() is None
 

@@ -37,7 +37,6 @@ class Window:
     def __init__(self) -> None:
         self._echoes: deque[float | None] = deque(maxlen=_LOSS_WINDOW)
         self.losses_in_a_row = 0
-        self._replies_in_a_row = 0
         self._first_loss_at = 0.0
         self._alive = False
         self._losses_while_alive = 0
@@ -55,6 +54,7 @@ class Window:
         """An echo that was recorded as lost has been answered after all."""
         if lost := [at for at, rtt in enumerate(self._echoes) if rtt is None]:
             del self._echoes[lost[-1]]
+            self._losses_while_alive = max(self._losses_while_alive - 1, 0)
         self.record(rtt_ms, now)
 
     def saw_report(self, written_at: float, fresh_since: float) -> None:
@@ -81,17 +81,16 @@ class Window:
         if self.losses_in_a_row == 0:
             self._first_loss_at = now
         self.losses_in_a_row += 1
-        self._replies_in_a_row = 0
         self._losses_while_alive = self._losses_while_alive + 1 if self._alive else 0
         if self._silent_since is None and self.losses_in_a_row >= LOSSES_FOR_SILENCE:
             self._silent_since = self._first_loss_at
 
     def _record_reply(self) -> None:
         self.losses_in_a_row = 0
-        self._replies_in_a_row += 1
-        if self._silent_since is not None and self._replies_in_a_row >= _FEWEST_REPLIES:
+        latest = list(self._echoes)[-_FEWEST_REPLIES:]
+        if self._silent_since is not None and None not in latest:
             # The path is back, perhaps by another route: what came before says nothing of it.
-            self._echoes = deque(list(self._echoes)[-_FEWEST_REPLIES:], maxlen=_LOSS_WINDOW)
+            self._echoes = deque(latest, maxlen=_LOSS_WINDOW)
             self._silent_since = None
             self._alive = False
             self._losses_while_alive = 0
