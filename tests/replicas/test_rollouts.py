@@ -69,6 +69,17 @@ def test_in_a_full_cluster_replicas_cover_for_each_other():
     assert (world.places(), images(world)) == (["far", "near"], ["2", "2"])
 
 
+def test_an_ended_pod_that_a_finalizer_keeps_does_not_stall_a_full_cluster():
+    world = near_and_far(cpu=1)
+    world.apply(renderer("it", {"near": 10, "far": 10}))
+    world.wait(10)
+    world.update(world.pods()[0], phase="Failed", ready=False, terminating=True)
+    world.wait(120)
+    world.change("Renderer", "it", template=new_image())
+    world.wait(100)
+    assert images(world) == ["1", "2", "2"]
+
+
 def test_a_broken_template_takes_one_replica_from_a_full_cluster_however_often_demand_changes():
     world, sites = near_and_far(cpu=1), ("near", "far", "home")
     world.nodes("home", cpu=1)

@@ -399,9 +399,14 @@ class Cache:
             owner = self.workloads.get(before.managed.owner)
             if owner and owner.traits.runs_to_completion and owner.uid == before.managed.owner_uid:
                 self.deleted_pod[owner.key] = before
+        state = self.states.pop(before.key, None) if before else None
         if before and before.request and not (after and after.request and after.uid == before.uid):
             self._forget(before.key)
             self._dequeue(before.key)
+        # A binding that is only assumed may yet be denied, like those before it.
+        seen = self.pods.as_seen(before.key) if before and state else None
+        if before and state and seen and seen.request and seen.uid == before.uid:
+            self.states[before.key] = state
         if after and after.request and self.is_ours(after.key):
             asked = before and (before.uid, before.request, before.needs, before.labels)
             if asked != (after.uid, after.request, after.needs, after.labels):

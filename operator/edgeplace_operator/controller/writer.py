@@ -36,6 +36,8 @@ _log = logging.getLogger(__name__)
 _AFTER_A_FAILURE = 1.0
 _LONGEST_BLOCK = 15.0
 """The longest wait after a refused eviction. No event says when the budget allows it again."""
+_LONGEST_UNBOUND = 60.0
+"""The longest wait before an ordinary pod asks again for a node that it was denied."""
 _BACKING_OFF = (
     actions.Delete,
     actions.Get,
@@ -77,9 +79,17 @@ class Writer:
         key = outcome.key
         creates = [action for action in outcome.actions if isinstance(action, actions.Create)]
         others = [action for action in outcome.actions if not isinstance(action, actions.Create)]
-        first = [action for action in others if _makes_way(action, creates)]
+        first = [action for action in others if self._makes_way(action, creates)]
         jobs = [self._attempt(key, action) for action in others if action not in first]
         await _together([*jobs, *([self._start(key, creates, first)] if creates else [])])
+
+    def _makes_way(self, action: actions.Action, creates: list[actions.Create]) -> bool:
+        """Whether it removes a pod that a new one would otherwise double."""
+        if not isinstance(action, actions.Delete | actions.Drain) or action.pod.finished:
+            return False
+        node = self._cache.ledger.nodes.get(action.pod.node or "")
+        is_lost = action.pod.node and not (node and node.ready)
+        return not is_lost and any(_seat(create.pod) == _seat(action.pod) for create in creates)
 
     async def _start(
         self, key: Key, creates: list[actions.Create], first: Sequence[actions.Action]
@@ -91,6 +101,7 @@ class Writer:
                     self._not_deleted(key, skipped)
                 for planned in creates:
                     self._cache.pods.forget(planned.pod.key)
+                self._keep_clear(key, first[index:])
                 return
         state, refusals = self._state(key), []
 
@@ -116,6 +127,18 @@ class Writer:
         # Admission may have made a pod larger than its template.
         if all(pods) and all(self._cache.ledger.still_fits(pod) for pod in ours):
             await _together([self._attempt(key, actions.Bind(p, p.place or "")) for p in ours])
+
+    def _keep_clear(self, key: Key, removals: Sequence[actions.Action]) -> None:
+        """Keeps the next plan from doubling a replica that may not be removed."""
+        state = self._state(key)
+        if not (state.denied and self._cache.is_replicated(key)):
+            return
+        for removal in removals:
+            assert isinstance(removal, actions.Delete | actions.Drain)
+            if removal.pod.managed and removal.pod.managed.part:
+                state.refused = state.denied
+            else:
+                state.avoided[removal.pod.place or ""] = state.denied
 
     async def _make_room(self, key: Key, node: str) -> None:
         if not self._cache.is_pool(key) and (refusal := await self.preemptor.clear(node)):
@@ -257,11 +280,15 @@ class Writer:
         if error.status not in (404, 409) and (key in self._cache.pods or pod.managed):
             state, now = self._cache.states.setdefault(key, ReconcileState()), clock.now()
             message = f"binding to node {node}: {error}"
-            state.refused = Backoff.after(state.refused, message, now, 1 if pod.managed else 5)
+            # The policy may be about the node, so that is avoided too.
             if pod.managed:
+                state.refused = Backoff.after(state.refused, message, now, 1)
                 state.blocked[pod.uid] = state.refused
-            # The policy may be about the node.
-            state.avoid(node, message, now, 10 if self._cache.is_replicated(key) else 1)
+                state.avoid(node, message, now, 10 if self._cache.is_replicated(key) else 1)
+            else:
+                state.refused = Backoff.after(None, message, now, 5)
+                before = state.avoided.get(node)
+                state.avoided[node] = Backoff.after(before, message, now, 1, _LONGEST_UNBOUND)
         raise error
 
     async def _delete(self, pod: Pod, force: bool) -> None:
@@ -375,13 +402,6 @@ def _budget_refusal(error: ApiError) -> str:
     causes = [cause.get("message", "") for cause in error.details.get("causes") or ()]
     uncounted = any(not re.search(r"needs [1-9]\d* healthy", cause) for cause in causes)
     return " ".join([error.message, *causes]) + (f"; {_BUDGET_ADVICE}" if uncounted else "")
-
-
-def _makes_way(action: actions.Action, creates: list[actions.Create]) -> bool:
-    """Whether it removes a pod that a new one would otherwise double."""
-    if not isinstance(action, actions.Delete | actions.Drain) or action.pod.finished:
-        return False
-    return any(_seat(create.pod) == _seat(action.pod) for create in creates)
 
 
 def _seat(pod: Pod) -> str | None:

@@ -12,7 +12,7 @@ from edgeplace_operator.core.actions import Bind, Delete, Drain, Event, Evict, O
 from edgeplace_operator.core.pods import Managed, MoveAnnotation, Pod
 from edgeplace_operator.replicas.model import Model, Slot, Slots
 from edgeplace_operator.scheduler import statuses
-from edgeplace_operator.scheduler.binding import ensure_bound, watch_start
+from edgeplace_operator.scheduler.binding import ensure_bound, note_misplaced, watch_start
 
 IDLE = "Idle"
 _AFTER_A_REFUSAL = 5.0
@@ -28,8 +28,9 @@ class _Templates:
 
 
 @dataclass
-class _Misplaced:
+class _Counted:
     uids: frozenset[str] = frozenset()
+    """Of the failed pods that have yet to go."""
 
 
 def managed_info(pod: Pod) -> Managed:
@@ -80,7 +81,7 @@ class ReplicaPods:
     @property
     def is_departing(self) -> bool:
         """Whether some of its pods are about to give their room back."""
-        going = (pod for pod in self._request.pods if pod.terminating)
+        going = (pod for pod in self._request.pods if pod.terminating and pod.takes_room)
         return bool(self.draining) or any(map(self._snapshot.live_node, going))
 
     @property
@@ -100,7 +101,7 @@ class ReplicaPods:
     def classify(self) -> None:
         """Sorts the pods into members, incoming, draining and lost, and deletes the rest."""
         self._prune_state()
-        self._note_misplaced()
+        note_misplaced(self._snapshot, self._request, self._outcome)
         pods = [pod for pod in self._request.pods if not pod.terminating and self._is_alive(pod)]
         self._evict_drained()
         self._choose_members(self._without_move(pods))
@@ -154,6 +155,7 @@ class ReplicaPods:
     def _prune_state(self) -> None:
         """Drops what is remembered of pods, nodes and components that are gone."""
         state, snapshot, pods = self._state, self._snapshot, self._request.pods
+        state.of(_Counted).uids &= {pod.uid for pod in pods}
         watched = {pod.uid for pod in pods if managed_info(pod).draining or not pod.serving}
         state.noticed = {uid: at for uid, at in state.noticed.items() if uid in watched}
         watched |= self._model.services() - self._request.services
@@ -171,18 +173,6 @@ class ReplicaPods:
             if node in snapshot.table.index
             and snapshot.now < backoff.retry_at + (0 if node in proven else memory)
         }
-
-    def _note_misplaced(self) -> None:
-        """Avoids a node whose pod was put elsewhere, since the next would be too."""
-        known, uids = self._state.of(_Misplaced), set()
-        for pod in self._request.pods:
-            if pod.node and (meant := managed_info(pod).node) not in (pod.node, ""):
-                uids.add(pod.uid)
-                if pod.uid not in known.uids:
-                    message = f"admission put the pod for node {meant} on node {pod.node}"
-                    self._state.avoid(meant, message, self._snapshot.now, _AFTER_A_TIMEOUT)
-                    self._outcome.events.append(Event("Misplaced", message, warning=True))
-        known.uids = frozenset(uids)
 
     def _is_alive(self, pod: Pod) -> bool:
         template_info, now = self._model.template_info(managed_info(pod).part), self._snapshot.now
@@ -224,11 +214,12 @@ class ReplicaPods:
 
     def _fail(self, pod: Pod, cause: str, first_wait: float) -> None:
         message, now = f"pod {pod.name} on {pod.place}: {cause}", self._snapshot.now
-        before = self._state.avoided.get(pod.place or "")
-        if not (before and now < before.retry_at):  # Its deletion may need a second try.
+        before, counted = self._state.avoided.get(pod.place or ""), self._state.of(_Counted)
+        if pod.uid not in counted.uids and not (before and now < before.retry_at):
             self._state.avoid(pod.place or "", message, now, first_wait)
             reason = "NodeRefused" if pod.refused else "PodGivenUp"
             self._outcome.events.append(Event(reason, message, warning=True))
+        counted.uids |= {pod.uid}
         self.delete([pod])
 
     def _without_move(self, pods: list[Pod]) -> list[Pod]:

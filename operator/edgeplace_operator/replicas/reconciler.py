@@ -8,7 +8,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
-from edgeplace_operator.core.actions import Delete, Outcome
+from edgeplace_operator.core.actions import Outcome
 from edgeplace_operator.core.times import format_time
 from edgeplace_operator.replicas import status
 from edgeplace_operator.replicas.model import Model, Proposal, Routing, Slots, View
@@ -39,12 +39,7 @@ class Reconciler:
 
     @property
     def may_start(self) -> bool:
-        refused, denied = self.request.state.refused, self.request.state.denied
-        # A new pod is not created before the one that it would double is deleted.
-        if denied and self.snapshot.now < denied.retry_at:
-            deletions = (action for action in self.outcome.actions if isinstance(action, Delete))
-            if any(not each.pod.finished for each in deletions):
-                return False
+        refused = self.request.state.refused
         return not (self.acted or (refused and self.snapshot.now < refused.retry_at))
 
     @property

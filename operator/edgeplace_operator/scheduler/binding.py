@@ -1,7 +1,9 @@
 """Gets a created pod bound, by us or by kube-scheduler. It is alike for every workload."""
 
+from dataclasses import dataclass
+
 from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
-from edgeplace_operator.core.actions import Bind, Delete, Outcome
+from edgeplace_operator.core.actions import Bind, Delete, Event, Outcome
 from edgeplace_operator.core.capacity import Flags
 from edgeplace_operator.core.pods import Pod
 from edgeplace_operator.core.templates import Admitted, TemplateInfo
@@ -13,6 +15,12 @@ _UNSCHEDULABLE_GRACE = 2.0
 _STUCK_SECONDS = 2.0
 _PATIENCE_FOR_CLAIMS = 30.0
 _CLAIM_IS_COMING = ("waiting for", "unbound immediate")
+_AFTER_MISPLACEMENT = 30.0
+
+
+@dataclass
+class _Misplaced:
+    uids: frozenset[str] = frozenset()
 
 
 def template_conflicts(
@@ -34,6 +42,19 @@ def learn_of_other_scheduler(request: ReconcileRequest, template_info: TemplateI
     """Has the next pod pinned to its node, since admission takes its binding away from us."""
     admitted = Admitted(template_info.added, template_info.needs.rules, "another scheduler")
     request.state.admitted[template_info.revision] = admitted
+
+
+def note_misplaced(snapshot: Snapshot, request: ReconcileRequest, outcome: Outcome) -> None:
+    """Avoids a node whose pod was put elsewhere, since the next would be too."""
+    known, uids = request.state.of(_Misplaced), set()
+    for pod in request.pods:
+        if pod.node and pod.managed and (meant := pod.managed.node) not in (pod.node, ""):
+            uids.add(pod.uid)
+            if pod.uid not in known.uids:
+                message = f"admission put the pod for node {meant} on node {pod.node}"
+                request.state.avoid(meant, message, snapshot.now, _AFTER_MISPLACEMENT)
+                outcome.events.append(Event("Misplaced", message, warning=True))
+    known.uids = frozenset(uids)
 
 
 def watch_start(snapshot: Snapshot, pod: Pod, outcome: Outcome) -> None:

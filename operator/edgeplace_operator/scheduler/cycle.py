@@ -190,9 +190,6 @@ def _record(cache: Cache, cycle: Cycle, request: ReconcileRequest, outcome: Outc
     cache.window_end = max(cache.window_end, cycle.snapshot.window_end)
     if request.workload:
         _note_waiting(cache, request, outcome)
-    if not outcome.actions and request.state.denied:  # It no longer wants what was denied.
-        request.state.denied = None
-        queue.add(key)
     # That a match has run must outlive this plan, whose status is lost if leadership ends first.
     if key in cache.deleted_pod and not cache.deleted_pod[key].started:
         del cache.deleted_pod[key]

@@ -16,6 +16,7 @@ def reserve(cache: Cache, snapshot: Snapshot, request: ReconcileRequest, outcome
 
     A pool's actions do not depend on each other, so it keeps those that still hold.
     """
+    _heed_denial(cache, snapshot, request, outcome)
     planned, outcome.actions = outcome.actions, []
     for action in planned:
         if assumed := _assume(cache, snapshot, request, action):
@@ -40,6 +41,20 @@ def take_back(cache: Cache, outcome: Outcome) -> None:
                 cache.pods.assume_handed_over(pod, None)
             case Delete(pod) if cache.is_pool(outcome.key):
                 cache.pods.assume_deleted(pod, terminating=False)
+
+
+def _heed_denial(
+    cache: Cache, snapshot: Snapshot, request: ReconcileRequest, outcome: Outcome
+) -> None:
+    if not (denied := request.state.denied):
+        return
+    if not outcome.actions:  # It no longer wants what was denied.
+        request.state.denied = None
+        cache.queue.add(request.key)
+    elif cache.is_pool(request.key) and snapshot.now < denied.retry_at:
+        # Taking an assumed deletion back would call for the next plan at once.
+        outcome.actions = [each for each in outcome.actions if not isinstance(each, Delete)]
+        outcome.requeue_at(denied.retry_at)
 
 
 def _assume(

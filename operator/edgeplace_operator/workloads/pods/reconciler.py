@@ -91,7 +91,10 @@ class PodReconciler:
 
     def settle(self, pod_request: PodRequest, batch: Batch) -> None:
         if pod_request.node is None:
-            self._refuse(statuses.UNSCHEDULABLE, batch.wait(pod_request, self.outcome))
+            message = batch.wait(pod_request, self.outcome)
+            if last := self._state.last_avoided():
+                message += f"; last refusal: {last.message}"
+            self._refuse(statuses.UNSCHEDULABLE, message)
         else:
             self.outcome.actions.append(
                 Bind(self._pod, self._snapshot.table.nodes[pod_request.node].name)

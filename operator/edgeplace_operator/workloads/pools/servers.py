@@ -6,7 +6,7 @@ from edgeplace_operator.cache.snapshot import ReconcileRequest, Snapshot
 from edgeplace_operator.core.actions import Delete, Event, Outcome
 from edgeplace_operator.core.pods import Pod
 from edgeplace_operator.core.templates import TemplateInfo
-from edgeplace_operator.scheduler.binding import ensure_bound, watch_start
+from edgeplace_operator.scheduler.binding import ensure_bound, note_misplaced, watch_start
 
 _UNREADY_SECONDS = 30.0
 """How long a server that has been ready may be unready."""
@@ -52,6 +52,7 @@ def review(
     state.noticed = {uid: each for uid, each in state.noticed.items() if uid in uids}
     counted = state.of(_Counted)
     counted.uids &= uids
+    note_misplaced(snapshot, request, outcome)
     is_open: dict[tuple[int | None, str], bool] = {}
     for pod in request.pods:
         if pod.terminating or not pod.managed:
