@@ -16,6 +16,7 @@ pytestmark = pytest.mark.looptime
 ALWAYS = 10**6
 UNREADY = {"phase": "Running"}
 READY = UNREADY | {"conditions": [{"type": "Ready", "status": "True"}]}
+CORDONED = {"spec": {"unschedulable": True}}
 CREATE = "POST .*/pods$"
 NEAR_ONLY = {
     "renderer": renderer("it", {"home": 1}, maxLatencyMs=10),
@@ -69,13 +70,30 @@ async def test_an_unready_replica_that_stays_is_not_doubled_and_not_spun_on(kind
         cluster.fail("DELETE", 403, times=20)
         cluster.report("it", UNREADY)
         plans.clear()
-        await sleep(200)
+        await sleep(50)
+        written = len(cluster.statuses["it"])
+        await sleep(150)
+        assert len(cluster.statuses["it"]) == written
         assert len(cluster.times_of(CREATE)) == 1 and len(plans) < 100
         assert condition(cluster.status("it"), "Settled")["reason"] == "WriteRefused"
-        for _ in range(20):
+        cluster.fail(CREATE, 403)  # This one is not held against it for minutes.
+        for _ in range(15):
             await start_pods(cluster)
         assert len(cluster.pods) == 1
         assert condition(cluster.status("it"), "Ready")["status"] == "True"
+
+
+async def test_a_move_that_would_double_a_component_is_not_spun_on(plans):
+    async with running(start_timeout=10) as cluster:
+        cluster.apply(application("it", "home", component("front", userTraffic=10)))
+        await start_pods(cluster)
+        cluster.fail("DELETE", 403, times=ALWAYS)
+        cluster.apply(node("third", "far"), node("near", "near") | CORDONED)
+        await sleep(60)  # The new pod is never ready, and is given up.
+        plans.clear()
+        await sleep(300)
+        assert len(cluster.pods) == 2 and len(plans) < 150
+        assert published(cluster.status("it")) == ["near"]
 
 
 async def test_a_replica_that_stays_does_not_delay_the_repair_of_another():
@@ -125,7 +143,7 @@ async def test_a_pool_waits_quietly_until_it_may_delete(plans):
         cluster.apply(pool(sites=[{"name": "near", "min": 1}]))
         await start_pods(cluster)
         cluster.fail("DELETE", 403, times=6)
-        cluster.apply(node("near", "near") | {"spec": {"unschedulable": True}})
+        cluster.apply(node("near", "near") | CORDONED)
         plans.clear()
         await sleep(20)
         assert len(plans) < 30
@@ -145,6 +163,27 @@ async def test_a_pool_refills_although_a_failed_server_stays():
         await start_pods(cluster)
         assert [site["idle"] for site in cluster.status("arena")["sites"]] == [1, 1]
         assert condition(cluster.status("arena"), "Settled")["reason"] == "WriteRefused"
+
+
+@pytest.mark.parametrize(("limit", "most"), [(1, 1), (100, 2)])
+@pytest.mark.parametrize("denied", ["DELETE", "DELETE|/binding"])
+async def test_failed_servers_that_stay_do_not_pile_up(denied, limit, most):
+    async with running(cpu=64, start_timeout=10) as cluster:
+        cluster.fail(denied, 403, times=ALWAYS)
+        cluster.apply(pool(sites=[{"name": "near", "min": 1}], maxIdle=limit))
+        await sleep(300)
+        assert len(cluster.pods) == most
+        assert "delete was refused" in condition(cluster.status("arena"), "Settled")["message"]
+
+
+async def test_servers_that_are_put_elsewhere_together_count_once():
+    async with running(cpu=64) as cluster:
+        cluster.admit = lambda pod: pod["spec"].update(nodeName="far")
+        cluster.apply(pool(sites=[{"name": "near", "min": 5}]))
+        await sleep(2)
+        cluster.admit = lambda pod: None
+        await sleep(35)
+        assert len(pods_on(cluster, "near")) == 5
 
 
 async def test_a_pool_whose_servers_are_put_elsewhere_backs_off_and_says_so():

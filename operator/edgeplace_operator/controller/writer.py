@@ -101,7 +101,10 @@ class Writer:
                     self._not_deleted(key, skipped)
                 for planned in creates:
                     self._cache.pods.forget(planned.pod.key)
-                self._keep_clear(key, first[index:])
+                state = self._state(key)
+                if state.denied and any(planned.start.part for planned in creates):
+                    # Unlike a replica, a component would be doubled on any node.
+                    state.refused = state.denied._replace(tries=1)
                 return
         state, refusals = self._state(key), []
 
@@ -127,18 +130,6 @@ class Writer:
         # Admission may have made a pod larger than its template.
         if all(pods) and all(self._cache.ledger.still_fits(pod) for pod in ours):
             await _together([self._attempt(key, actions.Bind(p, p.place or "")) for p in ours])
-
-    def _keep_clear(self, key: Key, removals: Sequence[actions.Action]) -> None:
-        """Keeps the next plan from doubling a replica that may not be removed."""
-        state = self._state(key)
-        if not (state.denied and self._cache.is_replicated(key)):
-            return
-        for removal in removals:
-            assert isinstance(removal, actions.Delete | actions.Drain)
-            if removal.pod.managed and removal.pod.managed.part:
-                state.refused = state.denied
-            else:
-                state.avoided[removal.pod.place or ""] = state.denied
 
     async def _make_room(self, key: Key, node: str) -> None:
         if not self._cache.is_pool(key) and (refusal := await self.preemptor.clear(node)):

@@ -130,6 +130,23 @@ class ReplicaPods:
         actions[:] = [a for a in actions if not (isinstance(a, Bind) and a.pod.uid in doomed)]
         actions += [Delete(pod) for pod in doomed.values()]
 
+    def avoid_doubles(self) -> None:
+        """While removals are denied, keeps new pods from where the old ones still are."""
+        state, now = self._state, self._snapshot.now
+        if not state.denied:
+            return
+        wait = state.denied._replace(retry_at=max(state.denied.retry_at, now) + 1, tries=1)
+        parts = {slot.part for slot in self.members}
+        for pod in (each.pod for each in self._outcome.actions if isinstance(each, Delete | Drain)):
+            if pod.finished or (pod.node and not self._snapshot.live_node(pod)):
+                continue
+            if not self._model.whole:
+                before = state.avoided.get(pod.place or "", wait)
+                until = max(before.retry_at, wait.retry_at)
+                state.avoided[pod.place or ""] = before._replace(retry_at=until)
+            elif managed_info(pod).part not in parts:
+                state.refused = wait
+
     def finish_move(self) -> None:
         assert self.move is not None
         self.remove(self.outgoing, self.move.reason)

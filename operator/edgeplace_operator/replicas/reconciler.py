@@ -85,6 +85,7 @@ class Reconciler:
         self._follow_move()
         if self.model.whole and self.model.status.get("phase") != "Running":
             self._take_back_if_partial()
+        replicas.avoid_doubles()
         self._note_stale_clients()
         for backoff in (state.refused, *state.avoided.values()):
             if backoff and self.snapshot.now < backoff.retry_at:

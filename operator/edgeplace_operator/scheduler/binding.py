@@ -50,7 +50,8 @@ def note_misplaced(snapshot: Snapshot, request: ReconcileRequest, outcome: Outco
     for pod in request.pods:
         if pod.node and pod.managed and (meant := pod.managed.node) not in (pod.node, ""):
             uids.add(pod.uid)
-            if pod.uid not in known.uids:
+            before = request.state.avoided.get(meant)
+            if pod.uid not in known.uids and not (before and snapshot.now < before.retry_at):
                 message = f"admission put the pod for node {meant} on node {pod.node}"
                 request.state.avoid(meant, message, snapshot.now, _AFTER_MISPLACEMENT)
                 outcome.events.append(Event("Misplaced", message, warning=True))

@@ -49,7 +49,11 @@ def reconcile(snapshot: Snapshot, request: ReconcileRequest) -> Outcome:
     usable = table.sum_by_site(copies).astype(np.int64)
     starts, stops = rollout.changes(wanted, usable, could_fit, spec.max_idle)
     outcome.actions += map(Delete, stops)
-    _start(snapshot, request, template, starts, copies, delegated, outcome)
+    most = _STARTS_AT_ONCE
+    if request.state.denied:  # Servers that may not be deleted must not pile up.
+        present = sum(not (pod.finished or pod.terminating) for pod in request.pods)
+        most = min(most, max(min(spec.max_idle, 2 * int(wanted.sum())) - present, 0))
+    _start(snapshot, request, template, starts, most, copies, delegated, outcome)
     least = np.minimum(*limits_of(spec, table.sites)) * (table.sum_by_site(allowed) > 0)
     outcome.short_of_room = bool(
         (np.maximum(sizing.refill, least) > held + room).any() or servers.old
@@ -78,6 +82,7 @@ def _start(
     request: ReconcileRequest,
     template: TemplateInfo,
     starts: Ints,
+    most: int,
     copies: Floats,
     delegated: Flags,
     outcome: Outcome,
@@ -97,7 +102,7 @@ def _start(
         for site in np.flatnonzero(starts).tolist()
         for turn in range(min(starts[site], _STARTS_AT_ONCE))
     )
-    for _, site in turns[:_STARTS_AT_ONCE]:
+    for _, site in turns[:most]:
         index = int(order[((table.site_of[order] == site) & (copies[order] > 0)).argmax()])
         copies[index] -= 1
         capacity.add_spare(index, template.needs)

@@ -116,9 +116,12 @@ class Rollout:
         trouble = backoff.message if backoff else None if is_local else problem
         if old and (trouble := trouble or (refused and refused.message) or unschedulable):
             return Condition(False, HALTED, f"old servers stay, since new ones fail: {trouble}")
+        denied = self._request.state.denied
         if trouble:
-            return Condition(False, SERVERS_FAIL, trouble)
-        if denied := self._request.state.denied:
+            return Condition(
+                False, SERVERS_FAIL, f"{trouble}; {denied.message}" if denied else trouble
+            )
+        if denied:
             return Condition(False, WRITE_REFUSED, denied.message)
         if obstacle := problem or self._servers.unbound or self._last_refusal():
             return Condition(False, "PodsNotReady", obstacle)
