@@ -30,9 +30,13 @@ def request(token: bytes) -> bytes:
     return _REQUEST_HEADER + token
 
 
+def is_request(datagram: bytes) -> bool:
+    return len(datagram) == SIZE and datagram.startswith(_REQUEST_HEADER)
+
+
 def reply_to(datagram: bytes, waited: float = 0.0) -> bytes | None:
     """The reply to a request, which is as long as it. Nothing else is answered."""
-    if len(datagram) != SIZE or not datagram.startswith(_REQUEST_HEADER):
+    if not is_request(datagram):
         return None
     token = datagram[-_TOKEN_SIZE:]
     units = int(waited * _WAIT_UNITS_PER_SECOND) if token.startswith(_ASKS_FOR_WAIT) else 0

@@ -35,15 +35,14 @@ class Responder:
                 datagram, arrival, _, source = self._socket.recvmsg(packet.SIZE + 1, 64)
             except OSError:
                 return
-            reply = packet.reply_to(datagram, seconds_waited(self._socket.fileno()))
-            if reply is None:
+            if not packet.is_request(datagram):
                 metrics.DROPPED_MALFORMED.inc()
             elif source[1] < _FIRST_CLIENT_PORT:
                 # Only a forged request asks for a reply to a DNS or NTP server's port.
                 metrics.DROPPED_LOW_PORT.inc()
             elif not self._limiter.allows(source[0], time.monotonic()):
                 metrics.DROPPED_RATE_LIMITED.inc()
-            else:
+            elif reply := packet.reply_to(datagram, seconds_waited(self._socket.fileno())):
                 self._send(reply, arrival, source)
 
     def _send(self, reply: bytes, arrival: list[_Ancillary], source: tuple[str, int]) -> None:

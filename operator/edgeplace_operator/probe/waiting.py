@@ -4,6 +4,9 @@ import struct
 import sys
 import time
 
+if sys.platform == "linux":
+    import fcntl
+
 _SIOCGSTAMP = 0x8906
 _TIMEVAL = struct.Struct("@ll")
 
@@ -15,8 +18,6 @@ def seconds_waited(socket: int) -> float:
     """
     if sys.platform != "linux":
         return 0.0
-    import fcntl
-
     try:
         stamp = fcntl.ioctl(socket, _SIOCGSTAMP, bytes(_TIMEVAL.size))
     except OSError:

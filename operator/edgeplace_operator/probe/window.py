@@ -87,8 +87,10 @@ class Window:
 
     def _record_reply(self) -> None:
         self.losses_in_a_row = 0
+        if self._silent_since is None:
+            return
         latest = list(self._echoes)[-_FEWEST_REPLIES:]
-        if self._silent_since is not None and None not in latest:
+        if None not in latest:
             # The path is back, perhaps by another route: what came before says nothing of it.
             self._echoes = deque(latest, maxlen=_LOSS_WINDOW)
             self._silent_since = None
