@@ -18,6 +18,7 @@ from edgeplace_operator.workloads.registry import traits
 from tests.cluster.builders import near_and_far
 
 START = 1_800_000_000.0
+READY = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}
 _ROUND_TRIP = 0.01
 
 

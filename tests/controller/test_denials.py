@@ -10,12 +10,11 @@ from edgeplace_operator.kube.client import ApiError
 from tests.cluster.builders import condition, node, pool, report
 from tests.cluster.ordinary import OURS, annotated
 from tests.cluster.replicated import application, component, published, renderer
-from tests.controller.fake import running
+from tests.controller.fake import READY, running
 
 pytestmark = pytest.mark.looptime
 ALWAYS = 10**6
 UNREADY = {"phase": "Running"}
-READY = UNREADY | {"conditions": [{"type": "Ready", "status": "True"}]}
 CORDONED = {"spec": {"unschedulable": True}}
 CREATE = "POST .*/pods$"
 NEAR_ONLY = {

@@ -8,10 +8,9 @@ import pytest
 
 from edgeplace_operator.kube.client import ApiError
 from tests.cluster.builders import pool, pooled, session
-from tests.controller.fake import running
+from tests.controller.fake import READY, running
 
 pytestmark = pytest.mark.looptime
-READY = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}
 
 
 @asynccontextmanager

@@ -368,6 +368,9 @@ class Cache:
 
     def _forget(self, key: Key) -> None:
         self.states.pop(key, None)
+        self._forget_plans(key)
+
+    def _forget_plans(self, key: Key) -> None:
         self.waiting.pop(key, None)
         self.queued.discard(key)
         self.damaged.discard(key)
@@ -399,18 +402,21 @@ class Cache:
             owner = self.workloads.get(before.managed.owner)
             if owner and owner.traits.runs_to_completion and owner.uid == before.managed.owner_uid:
                 self.deleted_pod[owner.key] = before
-        state = self.states.pop(before.key, None) if before else None
-        if before and before.request and not (after and after.request and after.uid == before.uid):
-            self._forget(before.key)
+        if before and before.request and not _still_waits(before, after):
+            self._forget_plans(before.key)
             self._dequeue(before.key)
-        # A binding that is only assumed may yet be denied, like those before it.
-        seen = self.pods.as_seen(before.key) if before and state else None
-        if before and state and seen and seen.request and seen.uid == before.uid:
-            self.states[before.key] = state
+        # The back-offs outlast a binding that is only assumed, since that may yet be denied.
+        known = before and before.key in self.states
+        if before and known and not _still_waits(before, self.pods.as_seen(before.key)):
+            del self.states[before.key]
         if after and after.request and self.is_ours(after.key):
             asked = before and (before.uid, before.request, before.needs, before.labels)
             if asked != (after.uid, after.request, after.needs, after.labels):
                 self.queue.invalidate(after.key)
+
+
+def _still_waits(before: Pod, pod: Pod | None) -> bool:
+    return bool(pod and pod.request and pod.uid == before.uid)
 
 
 def _has_ended_otherwise(workload: Workload, planned: Body) -> bool:

@@ -54,6 +54,8 @@ class ReconcileState:
     """By revision."""
     noticed: dict[str, float] = field(default_factory=dict)
     """When a pod, by UID, was first seen to be unschedulable, or without clients."""
+    given_up: frozenset[str] = frozenset()
+    """The UIDs of the failed pods that have been counted, and have yet to go."""
     read_at: float = 0.0
     """When its pod was last read from the API server."""
     waiting_since: float | None = None
@@ -90,8 +92,19 @@ class ReconcileState:
             _by_type={owner: copy(own) for owner, own in self._by_type.items()},
         )
 
-    def avoid(self, node: str, message: str, now: float, first_wait: float) -> None:
-        self.avoided[node] = Backoff.after(self.avoided.get(node), message, now, first_wait)
+    def avoid(
+        self,
+        node: str,
+        message: str,
+        now: float,
+        first_wait: float,
+        longest: float = _LONGEST_BACKOFF,
+    ) -> None:
+        before = self.avoided.get(node)
+        self.avoided[node] = Backoff.after(before, message, now, first_wait, longest)
+
+    def is_avoiding(self, node: str, now: float) -> bool:
+        return node in self.avoided and now < self.avoided[node].retry_at
 
     def last_avoided(self) -> Backoff | None:
         return max(self.avoided.values(), key=lambda backoff: backoff.retry_at, default=None)

@@ -278,8 +278,7 @@ class Writer:
                 state.avoid(node, message, now, 10 if self._cache.is_replicated(key) else 1)
             else:
                 state.refused = Backoff.after(None, message, now, 5)
-                before = state.avoided.get(node)
-                state.avoided[node] = Backoff.after(before, message, now, 1, _LONGEST_UNBOUND)
+                state.avoid(node, message, now, 1, _LONGEST_UNBOUND)
         raise error
 
     async def _delete(self, pod: Pod, force: bool) -> None:

@@ -27,12 +27,6 @@ class _Templates:
     """Those on which the nodes' back-offs were earned."""
 
 
-@dataclass
-class _Counted:
-    uids: frozenset[str] = frozenset()
-    """Of the failed pods that have yet to go."""
-
-
 def managed_info(pod: Pod) -> Managed:
     assert pod.managed is not None
     return pod.managed
@@ -172,7 +166,7 @@ class ReplicaPods:
     def _prune_state(self) -> None:
         """Drops what is remembered of pods, nodes and components that are gone."""
         state, snapshot, pods = self._state, self._snapshot, self._request.pods
-        state.of(_Counted).uids &= {pod.uid for pod in pods}
+        state.given_up &= {pod.uid for pod in pods}
         watched = {pod.uid for pod in pods if managed_info(pod).draining or not pod.serving}
         state.noticed = {uid: at for uid, at in state.noticed.items() if uid in watched}
         watched |= self._model.services() - self._request.services
@@ -231,12 +225,12 @@ class ReplicaPods:
 
     def _fail(self, pod: Pod, cause: str, first_wait: float) -> None:
         message, now = f"pod {pod.name} on {pod.place}: {cause}", self._snapshot.now
-        before, counted = self._state.avoided.get(pod.place or ""), self._state.of(_Counted)
-        if pod.uid not in counted.uids and not (before and now < before.retry_at):
-            self._state.avoid(pod.place or "", message, now, first_wait)
+        state, node = self._state, pod.place or ""
+        if pod.uid not in state.given_up and not state.is_avoiding(node, now):
+            state.avoid(node, message, now, first_wait)
             reason = "NodeRefused" if pod.refused else "PodGivenUp"
             self._outcome.events.append(Event(reason, message, warning=True))
-        counted.uids |= {pod.uid}
+        state.given_up |= {pod.uid}
         self.delete([pod])
 
     def _without_move(self, pods: list[Pod]) -> list[Pod]:

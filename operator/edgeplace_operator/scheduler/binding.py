@@ -50,8 +50,7 @@ def note_misplaced(snapshot: Snapshot, request: ReconcileRequest, outcome: Outco
     for pod in request.pods:
         if pod.node and pod.managed and (meant := pod.managed.node) not in (pod.node, ""):
             uids.add(pod.uid)
-            before = request.state.avoided.get(meant)
-            if pod.uid not in known.uids and not (before and snapshot.now < before.retry_at):
+            if pod.uid not in known.uids and not request.state.is_avoiding(meant, snapshot.now):
                 message = f"admission put the pod for node {meant} on node {pod.node}"
                 request.state.avoid(meant, message, snapshot.now, _AFTER_MISPLACEMENT)
                 outcome.events.append(Event("Misplaced", message, warning=True))

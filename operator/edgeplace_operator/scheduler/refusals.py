@@ -22,7 +22,7 @@ def avoid_refusals(
     suitable = np.isfinite(pod_request.delay) & snapshot.capacity.room_for(pod_request.needs)
     if not (suitable & ~barred).any():
         for name in names:
-            if name in avoided and snapshot.now < avoided[name].retry_at:
+            if pod_request.state.is_avoiding(name, snapshot.now):
                 outcome.requeue_at(avoided[name].retry_at)
             else:
                 barred[index[name]] = False

@@ -14,12 +14,6 @@ _OWN_ENDINGS = ("Succeeded", "PodFailed", "Unhealthy")
 
 
 @dataclass
-class _Counted:
-    uids: frozenset[str] = frozenset()
-    """Of the failed servers that have yet to go."""
-
-
-@dataclass
 class Servers:
     """The pods that stay, by the index of their site, and what was wrong with the others."""
 
@@ -50,8 +44,7 @@ def review(
     uids = {pod.uid for pod in request.pods}
     state.blocked = {uid: each for uid, each in state.blocked.items() if uid in uids}
     state.noticed = {uid: each for uid, each in state.noticed.items() if uid in uids}
-    counted = state.of(_Counted)
-    counted.uids &= uids
+    state.given_up &= uids
     note_misplaced(snapshot, request, outcome)
     is_open: dict[tuple[int | None, str], bool] = {}
     for pod in request.pods:
@@ -73,8 +66,8 @@ def review(
             pass
         elif failure := _failure(snapshot, request, pod, outcome):
             outcome.actions.append(Delete(pod))
-            if pod.uid not in counted.uids:
-                counted.uids |= {pod.uid}
+            if pod.uid not in state.given_up:
+                state.given_up |= {pod.uid}
                 _note_failure(snapshot, request, pod, failure, outcome)
                 outside = pod.ending and pod.ending.reason not in _OWN_ENDINGS
                 if is_new and not (outside and pod.refused):
@@ -110,7 +103,7 @@ def _note_failure(
     snapshot: Snapshot, request: ReconcileRequest, pod: Pod, failure: str, outcome: Outcome
 ) -> None:
     state, now, node = request.state, snapshot.now, pod.node or ""
-    if node not in state.avoided or now >= state.avoided[node].retry_at:
+    if not state.is_avoiding(node, now):
         state.avoid(node, failure, now, first_wait=1)
         outcome.events.append(
             Event("PodGivenUp", f"pod {pod.name} on node {node}: {failure}", True)
